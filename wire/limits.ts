@@ -1,0 +1,42 @@
+const KiB = 1024;
+const MiB = 1024 * KiB;
+const GiB = 1024 * MiB;
+
+/** Every fixed limit. docs/limits.md explains each one. */
+export const limits = {
+  /** One encoded value. */
+  valueBytes: 2 * GiB - 1,
+  /** How deeply a value nests. */
+  valueDepth: 10_000,
+  /** The text of one block or function. */
+  sourceBytes: 16 * MiB,
+  /** The text of one library with all it imports. */
+  libraryBytes: 128 * MiB,
+  defaultMemoryBytes: GiB,
+  /** All that 32-bit WebAssembly gives QuickJS. */
+  maxMemoryBytes: 2 * GiB,
+  /** What one attempt, or one call to an actor, may print. */
+  outputBytes: 32 * MiB,
+  /** Timers that one sandbox has set at a time. */
+  timers: 10_000,
+  /** Requests to its host (files, network, cluster) that one sandbox has open at a time. */
+  hostRequests: 10_000,
+  /** Futures that one sandbox holds at a time. */
+  nestedFutures: 1_000_000,
+  /** How deeply tasks may launch tasks. */
+  nestingDepth: 1_000,
+  /** Items in a queue with no `capacity`, and unread messages of one subscriber. */
+  queueItems: 1_000_000,
+  /** Items that a stream's producer may be ahead of its reader. */
+  streamItems: 4,
+  /** How often a task may kill its thread or worker. */
+  crashes: 3,
+} as const;
+
+/** Sizes at which values take another route. They change speed, never behaviour. */
+export const thresholds = {
+  /** A result this small rides along with the news that it is ready. */
+  rideAlongBytes: KiB,
+  /** A value this large lives in shared memory, and is sent once and then named. */
+  largeBytes: 64 * KiB,
+} as const;
