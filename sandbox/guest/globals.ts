@@ -1,0 +1,68 @@
+import { load } from "./host.ts";
+
+type Exports = Record<string, Record<string, unknown>>;
+
+const define = Reflect.defineProperty;
+
+function assign(target: object, name: string, value: unknown): unknown {
+  define(target, name, { value, writable: true, configurable: true });
+  return value;
+}
+
+/** Gives `target` a property that loads its module when first read. `group` names the export that holds the value. */
+function defineLazily(target: object, module: string, name: string, group?: string): void {
+  define(target, name, {
+    get() {
+      const exports = load(`sandbox/guest/${module}.ts`) as Exports;
+      return assign(target, name, (group ? exports[group] : exports)[name]);
+    },
+    set(value) {
+      if (this === target) assign(target, name, value);
+      else define(this, name, { value, writable: true, enumerable: true, configurable: true });
+    },
+    configurable: true,
+  });
+}
+
+/** Adds what QuickJS lacks. Every task copies what this leaves in memory, so it leaves only accessors. */
+export function installGlobals(): void {
+  const provide = (target: object, module: string, names: string, group?: string) => {
+    for (const name of names.split(" ")) defineLazily(target, module, name, group);
+  };
+  const global = (module: string, names: string) => provide(globalThis, module, names);
+
+  assign(globalThis, "self", globalThis);
+  for (const name of ["dispose", "asyncDispose"]) define(Symbol, name, { value: Symbol.for(`Symbol.${name}`) });
+
+  global("console", "console");
+  global("clone", "structuredClone");
+  global("node/process", "process");
+  global("node/buffer", "Buffer");
+  global("web/timers", "setTimeout setInterval setImmediate clearTimeout clearInterval clearImmediate");
+  global("web/microtasks", "queueMicrotask");
+  global("web/performance", "performance");
+  global("web/encoding", "TextEncoder TextDecoder");
+  global("web/base64", "atob btoa");
+  global("web/url", "URL");
+  global("web/search_params", "URLSearchParams");
+  global("web/abort", "AbortController AbortSignal");
+  global("web/events", "Event EventTarget");
+  global("web/dom_exception", "DOMException");
+  global("web/crypto", "crypto");
+  global("web/disposal", "SuppressedError DisposableStack AsyncDisposableStack");
+  global("web/fetch", "fetch");
+  global("web/headers", "Headers");
+  global("web/request", "Request");
+  global("web/response", "Response");
+  global("web/intl", "Intl");
+  provide(Array, "web/from_async", "fromAsync");
+  provide(Error, "web/stack_trace", "captureStackTrace");
+
+  // QuickJS has these, but ignores the locale.
+  provide(String.prototype, "web/locale", "localeCompare toLocaleLowerCase toLocaleUpperCase", "string");
+  provide(Date.prototype, "web/locale", "toLocaleString toLocaleDateString toLocaleTimeString", "date");
+  provide(Number.prototype, "web/locale", "toLocaleString", "number");
+  provide(BigInt.prototype, "web/locale", "toLocaleString", "bigint");
+  provide(Array.prototype, "web/locale", "toLocaleString", "list");
+  provide(Object.getPrototypeOf(Int8Array.prototype), "web/locale", "toLocaleString", "list");
+}
