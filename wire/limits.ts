@@ -21,6 +21,22 @@ export const limits = {
   timers: 10_000,
   /** Requests to its host (files, network, cluster) that one sandbox has open at a time. */
   hostRequests: 10_000,
+  /** Files that one sandbox has open at a time. */
+  openFiles: 256,
+  /** File operations that one sandbox runs at a time. The rest wait. */
+  concurrentFileOperations: 16,
+  /** Fetches of one sandbox that await their headers at a time. The rest wait. */
+  concurrentFetches: 64,
+  /** Responses of one sandbox whose bodies are still arriving. */
+  openResponses: 1_000,
+  /** Redirects that one fetch follows. */
+  redirects: 20,
+  /** A path that a sandbox names. */
+  pathCharacters: 4_096,
+  /** A URL that a sandbox parses, and the headers of one request. */
+  urlCharacters: 2 * MiB,
+  /** The text in one call to `Intl` or a locale-dependent method, which nothing can interrupt. */
+  localeCharacters: 10_000,
   /** Futures that one sandbox holds at a time. */
   nestedFutures: 1_000_000,
   /** How deeply tasks may launch tasks. */
