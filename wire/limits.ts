@@ -8,6 +8,10 @@ export const limits = {
   valueBytes: 2 * GiB - 1,
   /** How deeply a value nests. */
   valueDepth: 10_000,
+  /** How deeply the plain data inside a packed value nests. Deeper values are packed as a table. */
+  bodyDepth: 512,
+  /** The items of one array, other than a typed array. */
+  arrayItems: 100_000_000,
   /** The text of one block or function. */
   sourceBytes: 16 * MiB,
   /** The text of one library with all it imports. */
