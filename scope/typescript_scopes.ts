@@ -76,7 +76,7 @@ export function analyzeFile(program: Program): ScopeManager {
     nodejsScope: program.sourceType !== "module",
     ignoreEval: true,
     jsx: true,
-    fallback: codeFieldsOf,
+    fallback: (node: object) => codeFieldsOf(node as Syntax),
   };
   const manager = new ScopeManager(options);
   new TypeScriptReferencer(options, manager).visit(program);

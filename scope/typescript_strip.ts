@@ -44,6 +44,13 @@ class Stripper {
           edits.blank(node.start, node.declaration.start);
         }
         break;
+      case "Program":
+        this.#removeExportedTypes(node);
+        break;
+      case "TSExportAssignment":
+        edits.blank(node.start, node.start + "export".length);
+        edits.insert(node.start, "module.exports");
+        break;
       case "TSImportEqualsDeclaration": {
         const keyword = edits.find("import", node.start);
         edits.blank(keyword, keyword + "import".length);
@@ -76,7 +83,7 @@ class Stripper {
         this.#stripMemberHead(node);
         break;
       case "TSParameterProperty":
-        edits.blank(node.start, node.parameter.start);
+        edits.blank(node.start, (node.parameter.left ?? node.parameter).start);
         break;
       case "ArrowFunctionExpression":
         this.#keepArrowTogether(node);
@@ -100,6 +107,24 @@ class Stripper {
   #removeListItem(node: Syntax): void {
     const next = this.edits.skipTrivia(node.end);
     this.edits.blank(node.start, this.edits.text[next] === "," ? next + 1 : node.end);
+  }
+
+  /** `export { T }` and `export default T` do not say that `T` is a type. Its declaration does. */
+  #removeExportedTypes({ body }: Syntax): void {
+    const declarations: Syntax[] = body.flatMap((statement: Syntax) =>
+      statement.type === "ImportDeclaration"
+        ? statement.specifiers.filter((specifier: Syntax) => isTypeOnly(statement) || isTypeOnly(specifier))
+        : [statement.declaration ?? statement].filter(isTypeOnly)
+    );
+    const types = new Set(declarations.map(({ id, local }) => (id ?? local)?.name).filter(Boolean));
+    for (const value of body.flatMap(namesDeclaredBy)) types.delete(value);
+    for (const statement of body) {
+      if (statement.type === "ExportDefaultDeclaration" && types.has(statement.declaration.name)) {
+        this.#remove(statement);
+      }
+      if (statement.type !== "ExportNamedDeclaration" || statement.source) continue;
+      for (const specifier of statement.specifiers) if (types.has(specifier.local.name)) this.#remove(specifier);
+    }
   }
 
   #removeCast(node: Syntax): void {

@@ -125,7 +125,8 @@ export function namesDeclaredBy(node: Syntax | null | undefined): string[] {
     case "VariableDeclaration":
       return node.declarations.flatMap(namesDeclaredBy);
     case "ExportNamedDeclaration":
-      return namesDeclaredBy(node.declaration);
+    case "ExportDefaultDeclaration":
+      return node.declaration?.type.endsWith("Declaration") ? namesDeclaredBy(node.declaration) : [];
     default:
       return namesDeclaredBy(node.id);
   }
