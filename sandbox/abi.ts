@@ -1,0 +1,134 @@
+/**
+ * What afar knows about the inside of `@jitl/quickjs-wasmfile-release-sync` 0.32.0. The names of imports and exports come
+ * from its `emscripten-module.mjs`, and the rest from `wasm2wat`. All of it must be found again for any other build.
+ */
+export const BUILD = { version: "0.32.0", byteLength: 503_134, checksum: 0xd1631c6 } as const;
+
+export const PAGE_BYTES = 65_536;
+
+/** The map of the memory: static data, the C stack, which grows down, and the heap. */
+export const Address = {
+  /** Below static data, where the build keeps nothing. afar puts its message for a stack overflow here. */
+  overflowMessage: 960,
+  /** Holds the address at which the heap ends. */
+  heapEnd: 86_864,
+  stackBottom: 90_208,
+  heapStart: 5_333_088,
+} as const;
+
+/** The memory that an instance starts with. The build asks for 256 pages. */
+export const INITIAL_PAGES = 96;
+export const MAXIMUM_PAGES = 32_768;
+
+/** Where QuickJS's messages are. */
+export const Message = {
+  outOfMemory: 3697,
+  regexOutOfMemory: 10_711,
+  stringTooLong: 13_201,
+  stackOverflow: 4474,
+} as const;
+
+/** Function indices. Those of the first three are imports that the build never calls, given new jobs. */
+export const Func = {
+  bulk: 5,
+  exhausted: 6,
+  poll: 10,
+  firstDefined: 19,
+  throwRangeError: 50,
+  throwStackOverflow: 116,
+  countInterrupts: 127,
+  interpreter: 221,
+  sbrk: 286,
+  /** The tokenizers of JavaScript and of JSON. */
+  nextToken: 23,
+  nextJsonToken: 170,
+} as const;
+
+/** Which of the interpreter's loops, counted from 0, lead to the next bytecode. */
+export const DISPATCH_LOOPS = [3, 4];
+
+/** How many calls and jumps the interpreter makes between two calls of its interrupt handler. */
+export const INTERRUPT_PERIOD = 10_000;
+
+/** The index of the type `(i32, i32) -> ()`. */
+export const TAKES_TWO = 0;
+
+/** Offsets of fields in QuickJS's structures. */
+export const Field = {
+  runtimeGcThreshold: 108,
+  runtimeStripFlags: 228,
+  contextRandomState: 224,
+  objectClass: 6,
+  objectOpaque: 32,
+  bufferLength: 0,
+  bufferDetached: 8,
+  bufferData: 12,
+  /** The top bit says whether it is UTF-16. */
+  stringLength: 4,
+  stringData: 16,
+} as const;
+
+export const ClassId = { arrayBuffer: 19, sharedArrayBuffer: 20 } as const;
+
+/** A value is 8 bytes: a payload, then one of these. */
+export const ValueTag = { string: -7, object: -1, int: 0, bool: 1, null: 2, undefined: 3, exception: 6 } as const;
+export const VALUE_BYTES = 8;
+
+/** The address of a value. Those that QuickJS's functions give are the caller's to free. */
+export type Handle = number;
+
+/** The functions that the build exports, by their names in C. */
+export interface QuickJs {
+  initialize(): void;
+  malloc(size: number): number;
+  free(address: number): void;
+  setStackPointer(address: number): void;
+  newRuntime(): number;
+  newContext(runtime: number, intrinsics: 0): number;
+  setMaxStackSize(runtime: number, size: number): void;
+  enableInterruptHandler(runtime: number): void;
+  isJobPending(runtime: number): number;
+  /** Gives the number of jobs that ran, or what one threw. */
+  executePendingJobs(runtime: number, most: number, contextOut: number): Handle;
+  freeValue(context: number, value: Handle): void;
+  /** Takes over `data`, which came from `malloc`. */
+  newArrayBuffer(context: number, data: number, length: number): Handle;
+  /** Calls of the function reach the host with `id`. */
+  newFunction(context: number, name: 0, length: 0, isConstructor: 0, id: number): Handle;
+  getItem(context: number, array: Handle, index: number): Handle;
+  call(context: number, fn: Handle, self: Handle, count: number, handles: number): Handle;
+  /** Gives what was thrown if `result` marks an exception, and otherwise 0. */
+  resolveException(context: number, result: Handle): Handle;
+  evaluate(context: number, source: number, length: number, filename: number, detectModule: 0, flags: 0): Handle;
+  /** Gives an `ArrayBuffer`. Neither this nor `decode` allows bytecode. */
+  encode(context: number, value: Handle): Handle;
+  decode(context: number, arrayBuffer: Handle): Handle;
+}
+
+const exportNames: Record<keyof QuickJs, string> = {
+  initialize: "u",
+  malloc: "v",
+  free: "M",
+  setStackPointer: "Ma",
+  newRuntime: "K",
+  newContext: "N",
+  setMaxStackSize: "D",
+  enableInterruptHandler: "Fa",
+  isJobPending: "fa",
+  executePendingJobs: "ga",
+  freeValue: "P",
+  newArrayBuffer: "X",
+  newFunction: "Da",
+  getItem: "ia",
+  call: "ma",
+  resolveException: "na",
+  evaluate: "pa",
+  encode: "Ja",
+  decode: "Ka",
+};
+
+/** Gives an instance's exports their names. */
+export function quickJsOf({ exports }: WebAssembly.Instance): QuickJs {
+  const entries = Object.entries(exportNames).map(([name, short]) => [name, exports[short]]);
+  return Object.fromEntries(entries) as QuickJs;
+}

@@ -1,0 +1,148 @@
+/**
+ * Changes QuickJS's WebAssembly so that the host can always stop it and can hold it to a memory limit. QuickJS's own
+ * interrupt handler is never called inside a built-in, and its own memory limit does not count sizes in this build.
+ */
+import {
+  Address,
+  DISPATCH_LOOPS,
+  Func,
+  INITIAL_PAGES,
+  INTERRUPT_PERIOD,
+  MAXIMUM_PAGES,
+  Message,
+  TAKES_TWO,
+} from "./abi.ts";
+import { BulkOp, I32, leb, NO_RESULT, Op, Section, Splicer } from "./wasm_code.ts";
+
+/** Turns of any loop between two polls. A turn takes from 1 ns to, with a cache miss, 100 ns. */
+const FUEL = 16_000;
+/** Calls and jumps of the interpreter between two polls. Any amount of straight code may lie between two of them. */
+const TICKS = 1_000;
+/** A copy or fill of fewer bytes costs no more than a slow turn of a loop. The host does the others, in pieces. */
+const BULK_BYTES = 2048;
+
+const Global = { stackPointer: 0, fuel: 1, size: 2 } as const;
+
+const constant = (value: number) => [Op.const, ...leb(value)];
+const call = (fn: number) => [Op.call, ...leb(fn)];
+const get = (global: number) => [Op.globalGet, global];
+const set = (global: number) => [Op.globalSet, global];
+const code = (...parts: (number | number[])[]) => Uint8Array.from(parts.flat());
+
+const burnFuel = code(
+  [...get(Global.fuel), ...constant(1), Op.subtract, ...set(Global.fuel)],
+  [...get(Global.fuel), Op.eqz, Op.if, NO_RESULT],
+  [...constant(FUEL), ...set(Global.fuel), ...call(Func.poll)],
+  Op.end,
+);
+
+const meteredBulk = (op: number, memories: number[]) =>
+  code(
+    [...set(Global.size), ...get(Global.size), ...constant(BULK_BYTES), Op.lessUnsigned],
+    [Op.if, TAKES_TWO, ...get(Global.size), Op.prefix, op, ...memories],
+    [Op.else, ...get(Global.size), ...constant(op), ...call(Func.bulk), Op.drop],
+    Op.end,
+  );
+const meteredCopy = meteredBulk(BulkOp.copy, [0, 0]);
+const meteredFill = meteredBulk(BulkOp.fill, [0]);
+
+const reportExhaustion = code(constant(0), constant(0), constant(0), call(Func.exhausted), Op.drop);
+
+const notable = new Uint8Array(256);
+for (const op of ["block", "loop", "if", "end", "br", "brIf", "brTable", "const", "memorySize", "prefix"] as const) {
+  notable[Op[op]] = 1;
+}
+
+/** Gives the patched module. `wasm` must be the build that `abi.ts` describes. */
+export function patch(wasm: Uint8Array): Uint8Array<ArrayBuffer> {
+  const module = new Splicer(wasm);
+  module.at = 8;
+  while (module.at < wasm.length) {
+    const section = module.byte();
+    module.sized((end) => {
+      if (section === Section.import) lowerMemoryMinimum(module, end);
+      else if (section === Section.global) addGlobals(module, end);
+      else if (section === Section.code) patchFunctions(module);
+    });
+  }
+  return module.finish();
+}
+
+/** The memory is the last import, and its limits take five bytes. */
+function lowerMemoryMinimum(module: Splicer, end: number): void {
+  module.replace(end - 5, end, code(leb(INITIAL_PAGES), leb(MAXIMUM_PAGES)));
+}
+
+function addGlobals(module: Splicer, end: number): void {
+  const mutable = (value: number) => [I32, 1, ...constant(value), Op.end];
+  module.replace(module.at, module.at + 1, [Object.keys(Global).length]);
+  module.replace(end, end, code(mutable(FUEL), mutable(0)));
+}
+
+function patchFunctions(module: Splicer): void {
+  const count = module.number();
+  for (let i = 0; i < count; i++) module.sized(() => patchFunction(module, Func.firstDefined + i));
+}
+
+/**
+ * Fuel burns on the way back to a loop's start and not on the way in, so a hash lookup that hits at once pays nothing.
+ * The interpreter's dispatch burns none: it counts its own jumps.
+ */
+function patchFunction(module: Splicer, fn: number): void {
+  for (let groups = module.number(); groups > 0; groups--) {
+    module.number();
+    module.byte();
+  }
+  /** For each open block, whether a branch to it burns fuel. */
+  const metered = [false];
+  let loops = 0;
+  let smallConstantEnd = 0;
+  while (metered.length > 0) {
+    const op = module.seek(notable);
+    const start = module.at - 1;
+    if (op === Op.const) {
+      const value = module.number();
+      if (value < BULK_BYTES) smallConstantEnd = module.at;
+      else patchConstant(module, fn, start, value);
+    } else if (op === Op.end) metered.pop();
+    else if (op <= Op.if) {
+      module.byte();
+      metered.push(op === Op.loop && !(fn === Func.interpreter && DISPATCH_LOOPS.includes(loops++)));
+    } else if (op <= Op.brTable) {
+      let burns = false;
+      for (let targets = op === Op.brTable ? module.number() + 1 : 1; targets > 0; targets--) {
+        if (metered[metered.length - 1 - module.number()]) burns = true;
+      }
+      if (burns) module.replace(start, start, burnFuel);
+    } else if (op === Op.memorySize) {
+      module.byte();
+      // Seeing no memory, sbrk asks the host each time the heap grows, even into pages that an earlier task added.
+      if (fn === Func.sbrk) module.replace(start, module.at, constant(0));
+    } else {
+      const bulk = module.byte();
+      if (bulk !== BulkOp.copy && bulk !== BulkOp.fill) continue;
+      module.at += bulk === BulkOp.copy ? 2 : 1;
+      if (smallConstantEnd !== start) {
+        module.replace(start, module.at, bulk === BulkOp.copy ? meteredCopy : meteredFill);
+      }
+    }
+  }
+}
+
+/** Each place where QuickJS raises an error is known by the address of its message. */
+function patchConstant(module: Splicer, fn: number, start: number, value: number): void {
+  if (value === Message.outOfMemory || value === Message.regexOutOfMemory || value === Message.stringTooLong) {
+    module.replace(start, start, reportExhaustion);
+  } else if (value === INTERRUPT_PERIOD && fn === Func.countInterrupts) {
+    module.replace(start, module.at, constant(TICKS));
+  } else if (value === Message.stackOverflow) {
+    // `i32.const 0` and a call follow, two bytes each. They would raise an InternalError or a SyntaxError.
+    const end = module.at + 4;
+    if (fn === Func.throwStackOverflow) {
+      module.replace(start, end, code(constant(Address.overflowMessage), constant(0), call(Func.throwRangeError)));
+    } else if (fn === Func.nextToken || fn === Func.nextJsonToken) {
+      // A parser's first field is its context.
+      module.replace(start, end, code([Op.load, 2, 0], call(Func.throwStackOverflow)));
+    }
+  }
+}

@@ -1,0 +1,98 @@
+/** Writes sandbox/guest_modules.json. With `--check`, writes nothing and fails unless that file is up to date. */
+import { build, stop } from "esbuild";
+import { createHash } from "node:crypto";
+import { readdir, readFile, rename, writeFile } from "node:fs/promises";
+import { join, posix, sep } from "node:path";
+import process from "node:process";
+import { fileURLToPath } from "node:url";
+import type { GuestModules } from "../sandbox/bridge.ts";
+import { compileModule, target } from "./guest_module.ts";
+
+const ROOT = fileURLToPath(new URL("..", import.meta.url));
+const GUEST = "sandbox/guest";
+const OUTPUT = join(ROOT, "sandbox/guest_modules.json");
+const PACKAGE = "npm:";
+/** The boot module loads this one by name, so no import leads to it. */
+const ERRORS = "wire/errors.ts";
+
+async function bundlePackage(name: string): Promise<string> {
+  const { outputFiles } = await build({
+    ...target,
+    entryPoints: [name],
+    absWorkingDir: ROOT,
+    bundle: true,
+    format: "cjs",
+    minify: true,
+    keepNames: true,
+    write: false,
+    logLevel: "silent",
+  });
+  // As in Node, the default export of a CommonJS package is all its exports.
+  const addDefault =
+    'if(!module.exports.__esModule)Object.defineProperty(module.exports,"default",{value:module.exports})';
+  return `${outputFiles[0].text};${addDefault}`;
+}
+
+/**
+ * Compiles the files at `roots`, which are relative to the repository, and all that they import. A file that fails is
+ * left out if there is an `onFailure` to tell.
+ */
+export async function buildModules(
+  roots: string[],
+  onFailure?: (id: string, error: unknown) => void,
+): Promise<GuestModules> {
+  const sources = new Map<string, string>();
+  const seen = new Set<string>();
+
+  async function add(id: string): Promise<void> {
+    // A `node:` module is missing from the guest, which matters only if something loads it.
+    if (seen.has(id) || id.startsWith("node:")) return;
+    seen.add(id);
+    const imported: string[] = [];
+    const link = (specifier: string) => {
+      if (specifier.startsWith(".")) imported.push(posix.join(posix.dirname(id), specifier));
+      else imported.push(specifier.startsWith("node:") ? specifier : PACKAGE + specifier);
+      return imported.at(-1)!;
+    };
+    try {
+      if (id.startsWith(PACKAGE)) sources.set(id, await bundlePackage(id.slice(PACKAGE.length)));
+      else sources.set(id, await compileModule(await readFile(join(ROOT, id), "utf8"), id, link));
+    } catch (error) {
+      if (!onFailure) throw error;
+      onFailure(id, error);
+    }
+    await Promise.all(imported.map(add));
+  }
+
+  await Promise.all([`${GUEST}/boot.ts`, ERRORS, ...roots].map(add));
+  const sorted = Object.fromEntries([...sources].sort(([a], [b]) => a < b ? -1 : 1));
+  return { hash: createHash("sha256").update(JSON.stringify(sorted)).digest("hex").slice(0, 16), sources: sorted };
+}
+
+/** Gives the text that sandbox/guest_modules.json should have. */
+export async function buildGuest(onFailure?: (id: string, error: unknown) => void): Promise<string> {
+  const files = await readdir(join(ROOT, GUEST), { recursive: true });
+  const roots = files.filter((file) => /(?<!\.d)\.ts$/.test(file)).map((file) => posix.join(GUEST, ...file.split(sep)));
+  return `${JSON.stringify(await buildModules(roots, onFailure), null, 1)}\n`;
+}
+
+/** Says whether sandbox/guest_modules.json matches the sources. */
+export async function isGuestFresh(): Promise<boolean> {
+  return await buildGuest() === await readFile(OUTPUT, "utf8");
+}
+
+/** Ends esbuild's process. The next build starts another. */
+export const stopBuilder: () => Promise<void> = stop;
+
+if (import.meta.main) {
+  if (!process.argv.includes("--check")) {
+    const text = await buildGuest((id, error) => console.warn(`Left out ${id}: ${(error as Error).message}`));
+    const temporary = `${OUTPUT}.${process.pid}.tmp`;
+    await writeFile(temporary, text);
+    await rename(temporary, OUTPUT);
+  } else if (!await isGuestFresh()) {
+    console.error("sandbox/guest_modules.json is out of date. Run: deno task build");
+    process.exitCode = 1;
+  }
+  await stopBuilder();
+}
