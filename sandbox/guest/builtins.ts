@@ -1,7 +1,6 @@
 import { load } from "./host.ts";
 
 const files: Record<string, string> = {
-  "buffer": "buffer",
   "fs": "fs",
   "fs/promises": "fs_promises",
   "path": "path",
@@ -14,6 +13,5 @@ const files: Record<string, string> = {
 export function builtin(name: string): unknown {
   const bare = name.replace(/^node:/, "");
   if (!Object.hasOwn(files, bare)) return undefined;
-  const module = (load(`sandbox/guest/node/${files[bare]}.ts`) as { default: object }).default;
-  return module;
+  return (load(`sandbox/guest/node/${files[bare]}.ts`) as { default: object }).default;
 }

@@ -37,7 +37,6 @@ export function installGlobals(): void {
   global("console", "console");
   global("clone", "structuredClone");
   global("node/process", "process");
-  global("node/buffer", "Buffer");
   global("web/timers", "setTimeout setInterval setImmediate clearTimeout clearInterval clearImmediate");
   global("web/microtasks", "queueMicrotask");
   global("web/performance", "performance");

@@ -1,0 +1,68 @@
+import { callHost } from "../host.ts";
+import { bytesOf, joinBytes } from "./bytes.ts";
+import { tag } from "./tag.ts";
+
+const noBytes = new Uint8Array();
+
+export class TextEncoder {
+  get encoding(): string {
+    return "utf-8";
+  }
+
+  encode(text = ""): Uint8Array {
+    return callHost("encodeText", `${text}`, "utf8") as Uint8Array;
+  }
+
+  encodeInto(text: string, target: Uint8Array): { read: number; written: number } {
+    if (!(target instanceof Uint8Array)) throw new TypeError("The destination must be a Uint8Array.");
+    // No more characters than bytes can fit; one more keeps the last pair of surrogates whole.
+    const head = `${text}`.slice(0, target.length + 1);
+    const [read, bytes] = callHost("encodeTextInto", head, target.length) as [number, Uint8Array];
+    target.set(bytes);
+    return { read, written: bytes.length };
+  }
+}
+
+export class TextDecoder {
+  readonly #encoding: string;
+  readonly #fatal: boolean;
+  readonly #ignoreBOM: boolean;
+  #undecided: Uint8Array = noBytes;
+  #started = false;
+
+  constructor(label = "utf-8", options?: TextDecoderOptions) {
+    this.#encoding = label === "utf-8" ? label : callHost("encodingName", `${label}`) as string;
+    this.#fatal = Boolean(options?.fatal);
+    this.#ignoreBOM = Boolean(options?.ignoreBOM);
+  }
+
+  get encoding(): string {
+    return this.#encoding;
+  }
+
+  get fatal(): boolean {
+    return this.#fatal;
+  }
+
+  get ignoreBOM(): boolean {
+    return this.#ignoreBOM;
+  }
+
+  decode(input: AllowSharedBufferSource = noBytes, options?: TextDecodeOptions): string {
+    const stream = Boolean(options?.stream);
+    const bytes = this.#undecided.length > 0 ? joinBytes([this.#undecided, bytesOf(input)]) : bytesOf(input);
+    const started = this.#started;
+    this.#undecided = noBytes;
+    this.#started = false;
+    const [text, undecided] = callHost("decodeText", bytes, this.#encoding, this.#fatal, stream) as [string, number];
+    if (stream) {
+      this.#undecided = bytes.slice(bytes.length - undecided);
+      this.#started = started || text !== "";
+    }
+    const hasMark = !started && !this.#ignoreBOM && text[0] === "\ufeff" && this.#encoding.startsWith("utf-");
+    return hasMark ? text.slice(1) : text;
+  }
+}
+
+tag(TextEncoder, "TextEncoder");
+tag(TextDecoder, "TextDecoder");

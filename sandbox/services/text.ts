@@ -1,0 +1,69 @@
+import { Buffer } from "node:buffer";
+import { asBytes, asCount, asString } from "./arguments.ts";
+import type { Service } from "./service.ts";
+
+/** No encoding leaves more bytes than this undecided at the end of a piece. */
+const maxUndecidedBytes = 3;
+
+const asLabel = (value: unknown) => asString(value, "encoding", 64);
+
+/** One of `Buffer`'s encodings. */
+export function asEncoding(value: unknown): BufferEncoding {
+  const name = asLabel(value);
+  if (Buffer.isEncoding(name)) return name;
+  throw Object.assign(new TypeError(`Unknown encoding: ${name}`), { code: "ERR_UNKNOWN_ENCODING" });
+}
+
+/** Gives a stream's piece as text, and the count of bytes at its end that belong with the next piece. */
+function decodePiece(decoder: TextDecoder, bytes: Uint8Array): [string, number] {
+  const { encoding } = decoder;
+  if (encoding === "iso-2022-jp") {
+    throw new TypeError(
+      `The sandbox cannot decode ${encoding} in pieces. Decode it whole, or use isolation: "native".`,
+    );
+  }
+  const text = decoder.decode(bytes, { stream: true });
+  const whole = new TextDecoder(encoding, { ignoreBOM: true });
+  let undecided = 0;
+  while (undecided < maxUndecidedBytes && whole.decode(bytes.subarray(0, bytes.length - undecided)) !== text) {
+    undecided++;
+  }
+  return [text, undecided];
+}
+
+/** Text to bytes and back. The guest keeps a decoder's state, so there is none here to leak or to lose in a move. */
+export const textServices: Record<string, Service> = {
+  encodeText(_context, text, encoding) {
+    const { buffer, byteOffset, length } = Buffer.from(asString(text, "text"), asEncoding(encoding));
+    // A copy, as a short `Buffer` is a view of a pool that holds other data.
+    return new Uint8Array(buffer.slice(byteOffset, byteOffset + length));
+  },
+  encodeTextInto(_context, value, capacity) {
+    const text = asString(value, "text");
+    const bytes = new Uint8Array(Math.min(asCount(capacity, "capacity"), text.length * 3));
+    const { read, written } = new TextEncoder().encodeInto(text, bytes);
+    return [read, bytes.subarray(0, written)];
+  },
+  bytesToString(_context, bytes, encoding) {
+    const { buffer, byteOffset, length } = asBytes(bytes, "input");
+    return Buffer.from(buffer, byteOffset, length).toString(asEncoding(encoding));
+  },
+  encodingName: (_context, label) => new TextDecoder(asLabel(label)).encoding,
+  decodeText(_context, input, label, fatal, stream) {
+    const bytes = asBytes(input, "input");
+    const decoder = new TextDecoder(asLabel(label), { fatal: Boolean(fatal), ignoreBOM: true });
+    return stream ? decodePiece(decoder, bytes) : [decoder.decode(bytes), 0];
+  },
+  /** These two give `null` for input that is not valid. */
+  atob: (_context, text) => orNull(atob, asString(text, "text")),
+  btoa: (_context, text) => orNull(btoa, asString(text, "text")),
+};
+
+function orNull(convert: (text: string) => string, text: string): string | null {
+  try {
+    return convert(text);
+  } catch (error) {
+    if ((error as Error).name === "InvalidCharacterError") return null;
+    throw error;
+  }
+}
