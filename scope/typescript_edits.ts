@@ -1,7 +1,7 @@
 /** White space and comments. */
 const TRIVIA = /(?:\s|\/\/.*|\/\*[^]*?\*\/)*/y;
 
-/** Changes to a text that leave every line where it was, and every column unless something is inserted. */
+/** Changes to a text that leave every line where it was, and every column unless code is inserted or replaced. */
 export class Edits {
   readonly #units: string[];
   readonly #inserted = new Map<number, string>();
@@ -20,6 +20,11 @@ export class Edits {
   /** Overwrites one character. */
   put(at: number, character: string): void {
     this.#units[at] = character;
+  }
+
+  /** Puts code in place of a range that has no line break. */
+  replace(start: number, end: number, code: string): void {
+    this.#units.fill("", start, end)[start] = code;
   }
 
   /** Adds code before a position, after whatever was added there earlier. */

@@ -75,7 +75,15 @@ export function codeFieldsOf(node: Syntax): string[] {
 
 /** The nodes of code directly inside a node. */
 export function childrenOf(node: Syntax): Syntax[] {
-  return codeFieldsOf(node).flatMap((field) => node[field]).filter((child) => typeof child?.type === "string");
+  const children: Syntax[] = [];
+  for (const field in node) {
+    const value = node[field];
+    if (typeof value !== "object" || value === null || field === "range" || TYPE_FIELDS.includes(field)) continue;
+    for (const child of Array.isArray(value) ? value : [value]) {
+      if (typeof child?.type === "string") children.push(child);
+    }
+  }
+  return children;
 }
 
 /** The expression inside any `as`, `satisfies`, `!` and the like. */

@@ -1,0 +1,70 @@
+/** What a library finds in the sandbox where it looks for its host. */
+import { AfarError } from "./errors.ts";
+import { describeModule, type Namespace, packageOf, USE_NATIVE } from "./library.ts";
+
+/** The error for a module that needs what the sandbox lacks. `user` is its id, unless it is the block. */
+export function lackError(what: string, user: string | undefined, options?: ErrorOptions): AfarError {
+  const who = user === undefined ? "The block" : describeModule(user);
+  return new AfarError(`${who} needs ${what}, which the sandbox lacks. ${USE_NATIVE}`, options);
+}
+
+/** Stands in for a built-in, and for each of its members, until something tries to use one. */
+export function standIn(what: string, user: string | undefined): Namespace {
+  const fail = () => {
+    throw lackError(what, user);
+  };
+  const proxy: unknown = new Proxy(function () {}, {
+    apply: fail,
+    construct: fail,
+    get(target, key) {
+      if (key === Symbol.toPrimitive || key === Symbol.iterator) return fail;
+      if (key === "prototype") return target.prototype;
+      return typeof key === "symbol" || key === "then" || key === "__esModule" ? undefined : proxy;
+    },
+  });
+  return proxy as Namespace;
+}
+
+/** Says so if a module failed to load for want of a global. */
+export function explainFailure(error: unknown, id: string): unknown {
+  const { name, message } = Object(error);
+  const missing = name === "ReferenceError" &&
+    /^(?:'?([\w$]+)'? is not defined|Can't find variable: ([\w$]+))/.exec(message);
+  if (!missing || !packageOf(id)) return error;
+  return lackError(`the global '${missing[1] ?? missing[2]}'`, id, { cause: error });
+}
+
+interface Process {
+  env?: Record<string, string | undefined>;
+  versions?: object;
+}
+
+/** The `process` of one module. Packages test for switches such as `NODE_ENV`, so one that is not granted is unset. */
+export function processFor(id: string): object {
+  const real = (globalThis as { process?: Process }).process ?? {};
+  const env = new Proxy({} as Record<string | symbol, unknown>, {
+    get(own, name) {
+      if (name in own || typeof name === "symbol") return own[name];
+      try {
+        return real.env?.[name];
+      } catch (error) {
+        if (name === "NODE_ENV" || packageOf(id)) return undefined;
+        throw error;
+      }
+    },
+    has: (own, name): boolean => name in own || env[name] !== undefined,
+    ownKeys: (own) => [...new Set([...Reflect.ownKeys(own), ...Object.keys(real.env ?? {})])],
+    getOwnPropertyDescriptor: (_, name): PropertyDescriptor | undefined =>
+      name in env ? { value: env[name], enumerable: true, writable: true, configurable: true } : undefined,
+  });
+  const fallbacks: Record<string | symbol, unknown> = {
+    argv: [],
+    version: "",
+    versions: {},
+    cwd: standIn("process.cwd()", id),
+    emitWarning() {},
+    nextTick: (callback: (...args: unknown[]) => void, ...args: unknown[]) =>
+      void Promise.resolve().then(() => callback(...args)),
+  };
+  return new Proxy(real, { get: (_, key) => key === "env" ? env : Reflect.get(real, key) ?? fallbacks[key] });
+}
