@@ -78,9 +78,10 @@ const programs: Record<string, Files> = {
   },
   "CommonJS with a cycle and JSON": {
     "a.cjs":
-      '#!/usr/bin/env node\nexports.early = 1; exports.seen = require("./b.cjs"); this.data = require("./data.json")',
+      '#!/usr/bin/env node\nexports.early = 1; exports.seen = require("./b.cjs"); this.data = require("./more.json")',
     "b.cjs": 'module.exports = Object.keys(require("./a.cjs")); return',
     "data.json": { list: [1] },
+    "more.json": [2],
     "main.js":
       'import a, { early } from "./a.cjs"; import data from "./data.json" with { type: "json" }; export const result = [a, early, data]',
   },

@@ -35,36 +35,22 @@ export function explainFailure(error: unknown, id: string): unknown {
 }
 
 interface Process {
-  env?: Record<string, string | undefined>;
-  versions?: object;
+  env: Record<string | symbol, string | undefined>;
+  versions: { node?: string };
 }
 
 /** The `process` of one module. Packages test for switches such as `NODE_ENV`, so one that is not granted is unset. */
 export function processFor(id: string): object {
-  const real = (globalThis as { process?: Process }).process ?? {};
-  const env = new Proxy({} as Record<string | symbol, unknown>, {
-    get(own, name) {
-      if (name in own || typeof name === "symbol") return own[name];
-      try {
-        return real.env?.[name];
-      } catch (error) {
-        if (name === "NODE_ENV" || packageOf(id)) return undefined;
-        throw error;
-      }
-    },
-    has: (own, name): boolean => name in own || env[name] !== undefined,
-    ownKeys: (own) => [...new Set([...Reflect.ownKeys(own), ...Object.keys(real.env ?? {})])],
-    getOwnPropertyDescriptor: (_, name): PropertyDescriptor | undefined =>
-      name in env ? { value: env[name], enumerable: true, writable: true, configurable: true } : undefined,
-  });
-  const fallbacks: Record<string | symbol, unknown> = {
-    argv: [],
-    version: "",
-    versions: {},
-    cwd: standIn("process.cwd()", id),
-    emitWarning() {},
-    nextTick: (callback: (...args: unknown[]) => void, ...args: unknown[]) =>
-      void Promise.resolve().then(() => callback(...args)),
+  const real = (globalThis as { process?: Process }).process ?? { env: {}, versions: {} };
+  if (real.versions.node) return real;
+  const read = (name: string | symbol) => {
+    try {
+      return real.env[name];
+    } catch (error) {
+      if (name === "NODE_ENV" || packageOf(id)) return undefined;
+      throw error;
+    }
   };
-  return new Proxy(real, { get: (_, key) => key === "env" ? env : Reflect.get(real, key) ?? fallbacks[key] });
+  const env = new Proxy(real.env, { get: (_, name) => read(name), has: (_, name) => read(name) !== undefined });
+  return Object.assign(Object.create(real), { env, version: "", emitWarning() {} });
 }

@@ -129,9 +129,12 @@ function indexNamespace(namespace: Namespace): void {
   }
   for (const { source, exports } of indexed.values()) {
     const theirs = Object(exports) as Namespace;
+    // Deno's built-ins have the odd named export that their `default` lacks.
+    const leeway = source.file.startsWith("node:") ? Math.floor(names.length / 10) : 0;
     const isSame = types.isModuleNamespaceObject(exports)
       ? names.length === namesIn(theirs).length && names.every((name) => Object.is(namespace[name], theirs[name]))
-      : namespace.default === exports && names.every((name) => name === "default" || name in theirs);
+      : namespace.default === exports &&
+        names.filter((name) => name !== "default" && !(name in theirs)).length <= leeway;
     if (isSame && names.length > 0) return void index.set(namespace, { imported: { ...source, path: [] }, depth: 0 });
   }
 }
