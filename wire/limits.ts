@@ -37,8 +37,8 @@ export const limits = {
   redirects: 20,
   /** A path that a sandbox names. */
   pathCharacters: 4_096,
-  /** A URL that a sandbox parses, and the headers of one request. */
-  urlCharacters: 2 * MiB,
+  /** A URL that a sandbox parses, which nothing can interrupt, and the headers of one request. */
+  urlCharacters: 64 * KiB,
   /** The text in one call to `Intl` or a locale-dependent method, which nothing can interrupt. */
   localeCharacters: 10_000,
   /** Futures that one sandbox holds at a time. */
@@ -49,6 +49,8 @@ export const limits = {
   queueItems: 1_000_000,
   /** Items that a stream's producer may be ahead of its reader. */
   streamItems: 4,
+  /** A key, or the name of a task, worker, variable or the like. */
+  nameCharacters: 4_096,
   /** How often a task may kill its thread or worker. */
   crashes: 3,
 } as const;

@@ -9,26 +9,29 @@ function assign(target: object, name: string, value: unknown): unknown {
   return value;
 }
 
-/** Gives `target` a property that loads its module when first read. `group` names the export that holds the value. */
-function defineLazily(target: object, module: string, name: string, group?: string): void {
-  define(target, name, {
-    get() {
+/** Gives `target` properties that load their module when first read. `group` names the export that holds the values. */
+function provide(target: object, module: string, names: string, group?: string): void {
+  function access(receiver: object, name: string, assigned: unknown[]): unknown {
+    if (assigned.length === 0) {
       const exports = load(`sandbox/guest/${module}.ts`) as Exports;
       return assign(target, name, (group ? exports[group] : exports)[name]);
-    },
-    set(value) {
-      if (this === target) assign(target, name, value);
-      else define(this, name, { value, writable: true, enumerable: true, configurable: true });
-    },
-    configurable: true,
-  });
+    }
+    if (receiver === target) return assign(target, name, assigned[0]);
+    return define(receiver, name, { value: assigned[0], writable: true, enumerable: true, configurable: true });
+  }
+  for (const name of names.split(" ")) {
+    // One function as both getter and setter takes half the memory, and a method needs no `prototype`.
+    const { get } = {
+      get(...assigned: unknown[]) {
+        return access(this, name, assigned);
+      },
+    };
+    define(target, name, { get, set: get, configurable: true });
+  }
 }
 
 /** Adds what QuickJS lacks. Every task copies what this leaves in memory, so it leaves only accessors. */
 export function installGlobals(): void {
-  const provide = (target: object, module: string, names: string, group?: string) => {
-    for (const name of names.split(" ")) defineLazily(target, module, name, group);
-  };
   const global = (module: string, names: string) => provide(globalThis, module, names);
 
   assign(globalThis, "self", globalThis);

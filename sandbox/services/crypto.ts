@@ -13,5 +13,5 @@ export const randomUuid: Service = () => crypto.randomUUID();
 export const digest: AsyncService = (context, _signal, algorithm, data) => {
   const name = asOneOf(algorithm, "algorithm", ["SHA-1", "SHA-256", "SHA-384", "SHA-512"]);
   const bytes = asBytes(data, "data") as Uint8Array<ArrayBuffer>;
-  return holding(context, bytes.length, async () => new Uint8Array(await crypto.subtle.digest(name, bytes)));
+  return holding(context, bytes.buffer.byteLength, async () => new Uint8Array(await crypto.subtle.digest(name, bytes)));
 };

@@ -104,7 +104,7 @@ export const startFetch: AsyncService = (context, signal, url, method, headers, 
     }
     if (!connectionHeaders.includes(name.toLowerCase())) request.headers.append(name, value);
   }
-  const bytes = request.url.href.length + headerBytes + (request.body?.length ?? 0);
+  const bytes = request.url.href.length + headerBytes + (request.body?.buffer.byteLength ?? 0);
   return holding(context, bytes, () => turnstileOf(context).run(signal, () => send(context, signal, request)));
 };
 

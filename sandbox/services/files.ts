@@ -146,7 +146,7 @@ const turnstileOf = perSandbox(() => new Turnstile(limits.concurrentFileOperatio
 
 /** The bytes that an argument keeps in use while its operation waits. */
 function weigh(argument: unknown): number {
-  if (argument instanceof Uint8Array) return argument.length;
+  if (argument instanceof Uint8Array) return argument.buffer.byteLength;
   if (argument === null || typeof argument !== "object" && typeof argument !== "string") return 0;
   return asString(argument, "path", limits.pathCharacters).length;
 }

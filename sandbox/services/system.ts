@@ -42,7 +42,7 @@ export const systemServices: Record<string, Service> = {
     const functions = path[asOneOf(flavor, "flavor", ["posix", "win32"])];
     const call = functions[asOneOf(name, "function", pathFunctions)] as (...args: unknown[]) => unknown;
     const list = asList(args, "arguments");
-    asString(list.filter((part) => typeof part === "string").join(""), "path", limits.urlCharacters);
+    asString(list.filter((part) => typeof part === "string").join(""), "path", limits.pathCharacters);
     return call.apply(functions, list);
   },
 };

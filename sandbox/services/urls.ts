@@ -1,6 +1,6 @@
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { limits } from "../../wire/limits.ts";
-import { asList, asOneOf, asString } from "./arguments.ts";
+import { asOneOf, asString } from "./arguments.ts";
 import type { Service } from "./service.ts";
 
 const settable = [
@@ -30,15 +30,7 @@ export const urlServices: Record<string, Service> = {
     url[asOneOf(part, "part", settable)] = asUrl(value);
     return partsOf(url);
   },
-  parseQuery: (_context, query) => [...new URLSearchParams(asUrl(query))],
-  formatQuery(_context, pairs) {
-    const params = new URLSearchParams();
-    for (const pair of asList(pairs, "query")) {
-      const [name, value] = asList(pair, "parameter");
-      params.append(asString(name, "name"), asString(value, "value"));
-    }
-    return params.toString();
-  },
+  decodeQueryPart: (_context, part) => new URLSearchParams(`=${asString(part, "query").split("&", 1)[0]}`).get(""),
   fileUrlToPath: (_context, url) => fileURLToPath(asUrl(url)),
   pathToFileUrl: (_context, path) => pathToFileURL(asString(path, "path", limits.pathCharacters)).href,
 };

@@ -1,5 +1,5 @@
 import { callHost } from "../host.ts";
-import { bytesOf } from "../web/bytes.ts";
+import { bytesToSend } from "../web/bytes.ts";
 
 type Needle = string | number | Uint8Array;
 
@@ -29,7 +29,11 @@ function search(bytes: Uint8Array, step: number, value: Needle, from?: number | 
 /** What `readFile` gives: the methods in which Node's `Buffer` differs from a `Uint8Array`, and `equals`. */
 export class Buffer extends Uint8Array {
   override toString(encoding = "utf8", start = 0, end = this.length): string {
-    return callHost("bytesToString", bytesOf(this).subarray(Math.max(0, start), Math.max(0, end)), encoding) as string;
+    return callHost(
+      "bytesToString",
+      bytesToSend(this.subarray(Math.max(0, start), Math.max(0, end))),
+      encoding,
+    ) as string;
   }
 
   override slice(start?: number, end?: number): Uint8Array<ArrayBuffer> {

@@ -1,4 +1,4 @@
-import { bytesOf } from "../web/bytes.ts";
+import { bytesOf, bytesToSend } from "../web/bytes.ts";
 import { TextDecoder } from "../web/encoding.ts";
 import { lacks } from "../web/lacks.ts";
 import { Buffer } from "./buffer.ts";
@@ -55,7 +55,7 @@ export class FileHandle {
     const { bytes, position } = typeof data === "string"
       ? { bytes: pieceOf(data, second as string), position: positionOf(first as Position) }
       : spanOf(data, first, second as number, third);
-    await ask("write", [this.#id, bytes, position]);
+    await ask("write", [this.#id, bytesToSend(bytes), position]);
     return { bytesWritten: bytes.length, buffer: data };
   }
 

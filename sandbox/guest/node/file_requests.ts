@@ -2,7 +2,7 @@
 import { callHost } from "../host.ts";
 import type { AbortSignal } from "../web/abort.ts";
 import { askUnlessAborted } from "../web/abortable.ts";
-import { bytesOf, joinBytes } from "../web/bytes.ts";
+import { bytesToSend, joinBytes } from "../web/bytes.ts";
 import { abortError } from "./abort_error.ts";
 import { Buffer, encodeText } from "./buffer.ts";
 
@@ -32,14 +32,14 @@ export async function askContent(operation: string, args: unknown[], { encoding,
 }
 
 export function pathOf(path: unknown): unknown {
-  if (path instanceof Uint8Array) return callHost("bytesToString", bytesOf(path), "utf8");
+  if (path instanceof Uint8Array) return callHost("bytesToString", bytesToSend(path), "utf8");
   const href = (path as { href?: unknown } | undefined)?.href;
   return typeof href === "string" ? callHost("fileUrlToPath", href) : path;
 }
 
 export function pieceOf(data: unknown, encoding?: string | null): Uint8Array {
   if (typeof data === "string") return encodeText(data, encoding);
-  if (ArrayBuffer.isView(data)) return bytesOf(data);
+  if (ArrayBuffer.isView(data)) return bytesToSend(data);
   throw Object.assign(new TypeError("The data must be a string, a typed array or an iterable of them."), {
     code: "ERR_INVALID_ARG_TYPE",
   });

@@ -5,6 +5,14 @@ export function bytesOf(source: unknown): Uint8Array {
   throw new TypeError("The data must be an ArrayBuffer, a typed array or a DataView.");
 }
 
+/** The same bytes, ready for the host. A view would take all of its buffer along. */
+export function bytesToSend(source: unknown): Uint8Array {
+  const bytes = bytesOf(source);
+  return bytes.length === bytes.buffer.byteLength && (bytes.buffer as ArrayBuffer).resizable === false
+    ? bytes
+    : bytes.slice();
+}
+
 /** Copies the pieces into a buffer of their exact size. */
 export function joinBytes(pieces: Uint8Array[]): Uint8Array<ArrayBuffer> {
   const whole = new Uint8Array(pieces.reduce((sum, { length }) => sum + length, 0));

@@ -1,5 +1,5 @@
 import { askHost, callHost } from "../host.ts";
-import { bytesOf, joinBytes } from "./bytes.ts";
+import { bytesOf, bytesToSend, joinBytes } from "./bytes.ts";
 import { DOMException } from "./dom_exception.ts";
 import { lacks } from "./lacks.ts";
 
@@ -25,7 +25,7 @@ export const crypto = {
       if (!/^SHA-(1|256|384|512)$/.test(name)) {
         throw new DOMException("The algorithm must be SHA-1, SHA-256, SHA-384 or SHA-512.", "NotSupportedError");
       }
-      return joinBytes([await askHost("digest", [name, bytesOf(data)]) as Uint8Array]).buffer;
+      return joinBytes([await askHost("digest", [name, bytesToSend(data)]) as Uint8Array]).buffer;
     },
   },
 };

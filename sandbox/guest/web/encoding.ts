@@ -1,5 +1,5 @@
 import { callHost } from "../host.ts";
-import { bytesOf, joinBytes } from "./bytes.ts";
+import { bytesOf, bytesToSend, joinBytes } from "./bytes.ts";
 import { tag } from "./tag.ts";
 
 const noBytes = new Uint8Array();
@@ -50,7 +50,7 @@ export class TextDecoder {
 
   decode(input: AllowSharedBufferSource = noBytes, options?: TextDecodeOptions): string {
     const stream = Boolean(options?.stream);
-    const bytes = this.#undecided.length > 0 ? joinBytes([this.#undecided, bytesOf(input)]) : bytesOf(input);
+    const bytes = this.#undecided.length > 0 ? joinBytes([this.#undecided, bytesOf(input)]) : bytesToSend(input);
     const started = this.#started;
     this.#undecided = noBytes;
     this.#started = false;

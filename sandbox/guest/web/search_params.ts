@@ -5,7 +5,27 @@ import { tag } from "./tag.ts";
 type Pair = [name: string, value: string];
 
 const textOf = (value: unknown) => `${value}`.toWellFormed();
-const parse = (query: string) => query === "" ? [] : callHost("parseQuery", query) as Pair[];
+
+function decode(part: string): string {
+  try {
+    return decodeURIComponent(part.replaceAll("+", " "));
+  } catch {
+    // A query tolerates escapes that are not UTF-8.
+    return callHost("decodeQueryPart", part) as string;
+  }
+}
+
+function encode(text: string): string {
+  const escape = (mark: string) => `%${mark.charCodeAt(0).toString(16).toUpperCase()}`;
+  return encodeURIComponent(text).replace(/[!'()~]/g, escape).replaceAll("%20", "+");
+}
+
+function parse(query: string): Pair[] {
+  return query.replace(/^\?/, "").split("&").filter(Boolean).map((pair) => {
+    const [name] = pair.split("=", 1);
+    return [decode(name), decode(pair.slice(name.length + 1))];
+  });
+}
 
 /** Makes `params` hold `query`, and tell `onChange` of each later change. For `URL` alone. */
 export let attach: (params: URLSearchParams, query: string, onChange: (query: string) => void) => void;
@@ -98,7 +118,7 @@ export class URLSearchParams {
   }
 
   toString(): string {
-    return callHost("formatQuery", this.#pairs) as string;
+    return this.#pairs.map((pair) => pair.map(encode).join("=")).join("&");
   }
 }
 
