@@ -39,10 +39,20 @@ export const Func = {
   countInterrupts: 127,
   interpreter: 221,
   sbrk: 286,
+  realloc: 775,
   /** The tokenizers of JavaScript and of JSON. */
   nextToken: 23,
   nextJsonToken: 170,
 } as const;
+
+/**
+ * QuickJS's wrappers of `malloc`, `realloc` and `free`. Local 0 is its counts and local 1 the block. They count each
+ * block as this many bytes, whatever its size.
+ */
+export const ALLOCATORS = { functions: [499, 1059, 1060], blockBytes: 8, totalField: 4 };
+
+/** The mask with which the interpreter rounds the size of a call's variables. */
+export const FRAME_MASK = 8_388_592;
 
 /** Which of the interpreter's loops, counted from 0, lead to the next bytecode. */
 export const DISPATCH_LOOPS = [3, 4];
@@ -55,6 +65,7 @@ export const TAKES_TWO = 0;
 
 /** Offsets of fields in QuickJS's structures. */
 export const Field = {
+  runtimeAllocatedBytes: 20,
   runtimeGcThreshold: 108,
   runtimeStripFlags: 228,
   contextRandomState: 224,

@@ -5,7 +5,6 @@ import { BulkOp } from "./wasm_code.ts";
 /** What QuickJS needs from its machine. Whatever these throw unwinds it. */
 export interface Hooks {
   poll(): void;
-  extendHeap(end: number): void;
   /** `args` is the first of `count` values in a row. Gives a handle, or 0 for undefined. */
   callFunction(id: number, count: number, args: Handle): Handle;
 }
@@ -33,7 +32,7 @@ export function importsOf(memory: Memory, hooks: Hooks): WebAssembly.Imports {
   }
 
   function resizeHeap(end: number): boolean {
-    hooks.extendHeap(end >>> 0);
+    memory.extend(end >>> 0);
     return true;
   }
 

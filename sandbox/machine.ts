@@ -6,6 +6,7 @@ import { applyImage, checkBuild, type Image, takeImage } from "./image.ts";
 import { importsOf } from "./imports.ts";
 import { Memory } from "./memory.ts";
 import { GuestThrew, Realm, SCRATCH } from "./realm.ts";
+import { STACK_BYTES } from "./stack.ts";
 
 export { type GuestModules, Packed } from "./bridge.ts";
 export { type Image, imageFromBytes, imageToBytes } from "./image.ts";
@@ -21,11 +22,9 @@ export interface MachineHost {
   poll(): void;
 }
 
-/** How much of the C stack a guest may use. */
-const STACK_BYTES = 400 * 1024;
 const OVERFLOW_MESSAGE = new TextEncoder().encode("Maximum call stack size exceeded");
-/** The least that the heap grows between two collections that the machine asks for, given room. */
-const COLLECTION_BYTES = 32 * 1024 * 1024;
+/** What a restored guest may allocate, at the least, before the first search for cycles. */
+const COLLECTION_BYTES = 2 * 1024 * 1024;
 
 /** Seeds for `Math.random`, two words each. Asking for entropy costs as much as a whole task. */
 const seeds = new Int32Array(1024);
@@ -46,8 +45,6 @@ export class Machine {
   readonly #bridge: Bridge;
   /** How many calls into the guest are open. */
   #depth = 0;
-  /** The size of the heap when it was last restored or collected. */
-  #collectedBytes = 0;
 
   /** Boots a guest. `host` gets the calls that loading `entry` makes. */
   constructor(
@@ -62,7 +59,6 @@ export class Machine {
     const memory = this.#memory = new Memory(poll);
     const imports = importsOf(memory, {
       poll,
-      extendHeap: (end) => this.#extendHeap(end),
       callFunction: (id, count, args) => this.#serve(id, count, args),
     });
     const js = this.#js = quickJsOf(new WebAssembly.Instance(engine.module, imports));
@@ -116,6 +112,11 @@ export class Machine {
   snapshot(): Image {
     this.#checkAtRest();
     this.#checkSound();
+    // An image taken just short of a collection would make every task that starts from it pay for one.
+    const { words } = this.#memory;
+    const allocated = words[(this.#realm.runtime + Field.runtimeAllocatedBytes) >> 2];
+    const slack = Math.max(allocated / 4, COLLECTION_BYTES);
+    words[(this.#realm.runtime + Field.runtimeGcThreshold) >> 2] = allocated + slack;
     return takeImage(this.#memory, this.#build);
   }
 
@@ -126,7 +127,6 @@ export class Machine {
     applyImage(this.#memory, image);
     this.#js.setStackPointer(Address.heapStart);
     this.#realm.unwound = undefined;
-    this.#collectedBytes = this.usedBytes;
   }
 
   /** Gives `Math.random` a new state. */
@@ -199,16 +199,5 @@ export class Machine {
       if (this.#realm.unwound) throw this.#realm.unwound.by;
       return this.#bridge.raise(error);
     }
-  }
-
-  /** This build collects cycles by the number of allocations alone, so a few large ones would fill any limit. */
-  #extendHeap(end: number): void {
-    const memory = this.#memory;
-    memory.extend(end);
-    const last = this.#collectedBytes;
-    const room = Math.max((memory.limitBytes - last) / 2, memory.limitBytes / 16);
-    if (this.#depth === 0 || end - Address.heapStart < last + Math.min(Math.max(last, COLLECTION_BYTES), room)) return;
-    this.#collectedBytes = end - Address.heapStart;
-    memory.words[(this.#realm.runtime + Field.runtimeGcThreshold) >> 2] = 0;
   }
 }

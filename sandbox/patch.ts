@@ -1,10 +1,13 @@
 /**
  * Changes QuickJS's WebAssembly so that the host can always stop it and can hold it to a memory limit. QuickJS's own
  * interrupt handler is never called inside a built-in, and its own memory limit does not count sizes in this build.
+ * Other changes make the collector see large blocks, and the stack check fire before the host's stack runs out.
  */
 import {
   Address,
+  ALLOCATORS,
   DISPATCH_LOOPS,
+  FRAME_MASK,
   Func,
   INITIAL_PAGES,
   INTERRUPT_PERIOD,
@@ -12,6 +15,7 @@ import {
   Message,
   TAKES_TWO,
 } from "./abi.ts";
+import { LEAST_FRAME_BYTES, STACK_CHARGES } from "./stack.ts";
 import { BulkOp, I32, leb, NO_RESULT, Op, Section, Splicer } from "./wasm_code.ts";
 
 /** Turns of any loop between two polls. A turn takes from 1 ns to, with a cache miss, 100 ns. */
@@ -48,10 +52,26 @@ const meteredFill = meteredBulk(BulkOp.fill, [0]);
 
 const reportExhaustion = code(constant(0), constant(0), constant(0), call(Func.exhausted), Op.drop);
 
+const moveStack = (op: number, bytes: number) =>
+  code(get(Global.stackPointer), constant(bytes), op, set(Global.stackPointer));
+
+/** The word before a block of dlmalloc's holds its size, and flags in the low three bits. `0x78` is -8. */
+const blockSize = [Op.localGet, 1, ...constant(4), Op.subtract, Op.load, 2, 0, Op.const, 0x78, Op.and];
+const countBlock = (op: number) => [
+  ...[Op.localGet, 0, Op.localGet, 0, Op.load, 2, ALLOCATORS.totalField],
+  ...[...blockSize, op, Op.store, 2, ALLOCATORS.totalField],
+];
+/** A failure must not pass: QuickJS's growing buffers would drop bytes without a word. */
+const countedRealloc = code(
+  [...countBlock(Op.subtract), ...call(Func.realloc)],
+  [Op.localTee, 1, Op.eqz, Op.if, NO_RESULT, ...reportExhaustion, Op.end],
+  [...countBlock(Op.add), Op.localGet, 1],
+);
+
 const notable = new Uint8Array(256);
-for (const op of ["block", "loop", "if", "end", "br", "brIf", "brTable", "const", "memorySize", "prefix"] as const) {
-  notable[Op[op]] = 1;
-}
+for (const op of [Op.block, Op.loop, Op.if, Op.end, Op.br, Op.brIf, Op.brTable, Op.return]) notable[op] = 1;
+for (const op of [Op.const, Op.memorySize, Op.prefix]) notable[op] = 1;
+const notableInAllocators = notable.with(Op.call, 1);
 
 /** Gives the patched module. `wasm` must be the build that `abi.ts` describes. */
 export function patch(wasm: Uint8Array): Uint8Array<ArrayBuffer> {
@@ -93,19 +113,27 @@ function patchFunction(module: Splicer, fn: number): void {
     module.number();
     module.byte();
   }
+  const allocator = ALLOCATORS.functions.includes(fn);
+  const charge = STACK_CHARGES.get(fn);
+  if (charge) module.replace(module.at, module.at, moveStack(Op.subtract, charge));
   /** For each open block, whether a branch to it burns fuel. */
   const metered = [false];
   let loops = 0;
   let smallConstantEnd = 0;
   while (metered.length > 0) {
-    const op = module.seek(notable);
+    const op = module.seek(allocator ? notableInAllocators : notable);
     const start = module.at - 1;
     if (op === Op.const) {
       const value = module.number();
-      if (value < BULK_BYTES) smallConstantEnd = module.at;
+      if (allocator && value === ALLOCATORS.blockBytes) module.replace(start, module.at, blockSize);
+      else if (value < BULK_BYTES) smallConstantEnd = module.at;
       else patchConstant(module, fn, start, value);
-    } else if (op === Op.end) metered.pop();
-    else if (op <= Op.if) {
+    } else if (op === Op.end || op === Op.return) {
+      if (op === Op.end) metered.pop();
+      if (charge && (op === Op.return || metered.length === 0)) module.replace(start, start, moveStack(Op.add, charge));
+    } else if (op === Op.call) {
+      if (module.number() === Func.realloc) module.replace(start, module.at, countedRealloc);
+    } else if (op <= Op.if) {
       module.byte();
       metered.push(op === Op.loop && !(fn === Func.interpreter && DISPATCH_LOOPS.includes(loops++)));
     } else if (op <= Op.brTable) {
@@ -135,6 +163,8 @@ function patchConstant(module: Splicer, fn: number, start: number, value: number
     module.replace(start, start, reportExhaustion);
   } else if (value === INTERRUPT_PERIOD && fn === Func.countInterrupts) {
     module.replace(start, module.at, constant(TICKS));
+  } else if (value === FRAME_MASK && fn === Func.interpreter) {
+    module.replace(start, start, code(constant(LEAST_FRAME_BYTES), Op.or));
   } else if (value === Message.stackOverflow) {
     // `i32.const 0` and a call follow, two bytes each. They would raise an InternalError or a SyntaxError.
     const end = module.at + 4;

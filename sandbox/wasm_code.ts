@@ -9,18 +9,24 @@ export const Op = {
   br: 0x0c,
   brIf: 0x0d,
   brTable: 0x0e,
+  return: 0x0f,
   call: 0x10,
   callIndirect: 0x11,
   drop: 0x1a,
+  localGet: 0x20,
+  localTee: 0x22,
   globalGet: 0x23,
   globalSet: 0x24,
+  load: 0x28,
+  store: 0x36,
   memorySize: 0x3f,
   const: 0x41,
   eqz: 0x45,
   lessUnsigned: 0x49,
   add: 0x6a,
   subtract: 0x6b,
-  load: 0x28,
+  and: 0x71,
+  or: 0x72,
   prefix: 0xfc,
 } as const;
 
@@ -38,7 +44,7 @@ const numbersAfter = new Uint8Array(256)
   .fill(1, Op.br, Op.brIf + 1)
   .fill(1, Op.call, Op.call + 1)
   .fill(2, Op.callIndirect, Op.callIndirect + 1)
-  .fill(1, 0x20, Op.globalSet + 1)
+  .fill(1, Op.localGet, Op.globalSet + 1)
   .fill(2, Op.load, Op.memorySize)
   .fill(1, Op.memorySize, 0x43);
 const F32_CONST = 0x43;
