@@ -3,7 +3,7 @@ export type AnyFunction = ((...args: any[]) => unknown) | (abstract new (...args
 
 /** The text of a function, class or block, ready to run anywhere. Plain data. */
 export interface Code {
-  /** A hash of the text. Stack frames name it as `afar-code-<id>`. */
+  /** A hash of the text and of where it was written. Stack frames name it as `afar-code-<id>`. */
   id: string;
   /** JavaScript, with probes in the functions it makes so that those can be sent on. */
   text: string;
@@ -11,6 +11,10 @@ export interface Code {
   form: string;
   /** The free names that it assigns to. */
   assigned: string[];
+  /** The function's `name`. */
+  name?: string;
+  /** A block whose result is its final expression, which a notebook or REPL shows. */
+  displays?: boolean;
 }
 
 /** A function as it is now. */
@@ -34,6 +38,8 @@ export interface Closure {
 export interface Supplied {
   has(name: string): boolean;
   get(name: string): unknown;
+  /** All of them. Where Bun may have inlined a constant, these say whether its text of a function will do. */
+  names?(): string[];
 }
 
 /** What a call gives the reader of its functions. */
@@ -63,9 +69,10 @@ export interface Capture {
   readBlock(block: AnyFunction | string, results: string[] | undefined, context: CaptureContext): Closure;
   /**
    * Reads a function or class. An `entry` is what a task calls, so its unbound names throw `MissingBindingError` now; a
-   * helper's fail when reached. Gives a string that says why, and what to do, if it cannot be sent.
+   * helper's fail when reached. Gives a string that says why, and what to do, if it cannot be sent. A method that uses
+   * `super` needs its `holder`, the object that has it as an own property.
    */
-  readFunction(fn: AnyFunction, entry: boolean, context: CaptureContext): Closure | string;
+  readFunction(fn: AnyFunction, entry: boolean, context: CaptureContext, holder?: object): Closure | string;
   /** Splits closures that all have `name` into those that have the very same variable. */
   groupByVariable(closures: Closure[], name: string): Closure[][];
   /** Says which package a value came from, of those that the functions read so far import. */

@@ -14,6 +14,9 @@ export const limits = {
   arrayItems: 100_000_000,
   /** The text of one block or function. */
   sourceBytes: 16 * MiB,
+  /** The named results of a block that a sandbox submits, and the length of each name. */
+  namedResults: 10_000,
+  resultNameCharacters: 1_000,
   /** The text of one library with all it imports. */
   libraryBytes: 128 * MiB,
   defaultMemoryBytes: GiB,

@@ -1,0 +1,132 @@
+/** Reads functions and blocks for callers on Deno and Bun. */
+import { basename, join } from "node:path";
+import process from "node:process";
+import type { AnyFunction, Capture, CaptureContext } from "../wire/code.ts";
+import { NotSerializableError } from "../wire/errors.ts";
+import { noVariables, type Variables } from "../wire/probe.ts";
+import {
+  addProperties,
+  bindVariables,
+  type Compiled,
+  NO_SOURCE,
+  type ReadClosure,
+  type Role,
+  type Surroundings,
+} from "../wire/probe_closure.ts";
+import { compile } from "./compile.ts";
+import { callerPlaces } from "./frames.ts";
+import { groupByVariable } from "./grouping.ts";
+import { importOf, noteImports } from "./library/imports.ts";
+import { notebookVariables } from "./notebook.ts";
+import { codeFor, fileOf } from "./origins.ts";
+import { isPreloading } from "./preloaded.ts";
+import { recoverOriginal } from "./recover.ts";
+import { isBuiltIn, runtime } from "./runtime.ts";
+import { type Source, sourceOf, variablesOf, writtenSource } from "./source.ts";
+
+const PRELOAD = "bun --preload @afar/core/register";
+
+const surroundings: Surroundings = {
+  isBuiltIn,
+  placeOf({ site }) {
+    const [place] = callerPlaces(site);
+    return place && `${basename(place.file)}:${place.line}`;
+  },
+  advice() {
+    if (runtime.name === "deno") return "Or let afar read closures: run Deno with --allow-sys";
+    return runtime.name === "bun" && !isPreloading() ? `Or let afar read closures: ${PRELOAD}` : undefined;
+  },
+};
+
+const NO_ORIGINAL = "Bun has optimised its text, and its source could not be found beyond doubt. " +
+  `Run with \`${PRELOAD}\`, or write the block as a string.`;
+
+/** Stands in for a closure that cannot be read. Its source, if that is known, says which names are variables. */
+function hiddenVariables({ original }: Source, { guarded }: Compiled): Variables {
+  return {
+    ...noVariables,
+    hides: (name) => original ? original.declared.includes(name) : !(name in globalThis) && !guarded.includes(name),
+  };
+}
+
+/** Whether Bun's text of a function does what its source would. */
+function isFaithful(compiled: Compiled | string, results: string[] | undefined, { supplied }: CaptureContext): boolean {
+  return typeof compiled !== "string" && !results && !compiled.followsRules &&
+    !compiled.free.some((name) => name.startsWith("__")) &&
+    // A supplied name that the text lacks may be that of a constant that was inlined.
+    (supplied.names?.().every((name) => compiled.free.includes(name)) ?? false);
+}
+
+function compileSource({ text }: Source, role: Role, results: string[] | undefined): Compiled | string {
+  return compile({ text, as: role === "block" ? "block" : "function", results });
+}
+
+function isNamespace(value: unknown): value is Record<string, unknown> {
+  return typeof value === "object" && value !== null && Object.getPrototypeOf(value) === null &&
+    Object.getOwnPropertyDescriptor(value, Symbol.toStringTag)?.value === "Module";
+}
+
+/** Of a module that is used only as `module.name`, just those names travel. A package's travels as a reference. */
+function pruneNamespaces({ names, values }: ReadClosure, { properties }: Compiled): void {
+  for (const [name, keys] of properties) {
+    const index = names.indexOf(name);
+    const value = values[index];
+    if (!isNamespace(value) || importOf(value)) continue;
+    values[index] = Object.fromEntries(keys.filter((key) => key in value).map((key) => [key, value[key]]));
+  }
+}
+
+function noteSpecifiers(closure: ReadClosure, { specifiers }: Compiled, file: string | undefined, site?: Error): void {
+  if (!specifiers) return;
+  closure.imports = { specifiers, importer: file ?? callerPlaces(site)[0]?.file ?? join(process.cwd(), "block.ts") };
+}
+
+function read(fn: AnyFunction, role: Role, context: CaptureContext, results?: string[], holder?: object) {
+  let source = sourceOf(fn);
+  if (!source) return NO_SOURCE;
+  let compiled = compileSource(source, role, results);
+  if (source.kind === "optimised" && !isFaithful(compiled, results, context)) {
+    const original = recoverOriginal(source.text, context.site);
+    if (!original) return typeof compiled === "string" ? compiled : NO_ORIGINAL;
+    compiled = compileSource(source = writtenSource(original), role, results);
+  }
+  if (typeof compiled === "string") return compiled;
+
+  const needsClosure = compiled.free.some((name) => !context.supplied.has(name));
+  const variables = needsClosure
+    ? variablesOf(fn, source, compiled.self) ?? hiddenVariables(source, compiled)
+    : noVariables;
+  const closure = bindVariables(fn, compiled, variables, role, context, surroundings);
+  closure.code = codeFor(compiled.code, { fn, source, variables, isBlock: role === "block", site: context.site });
+  if (compiled.specifiers || closure.values.some((value) => Object(value) === value)) {
+    const file = fileOf(fn, source, variables);
+    if (file) noteImports(file);
+    pruneNamespaces(closure, compiled);
+    noteSpecifiers(closure, compiled, file, context.site);
+  }
+  return role === "block" && !compiled.usesSuper ? closure : addProperties(closure, compiled, holder);
+}
+
+function readStatements(text: string, results: string[] | undefined, context: CaptureContext): ReadClosure | string {
+  const compiled = compile({ text, as: "statements", results });
+  if (typeof compiled === "string") return compiled;
+  const variables = runtime.notebook ? notebookVariables : noVariables;
+  const closure = bindVariables(undefined, compiled, variables, "block", context, surroundings);
+  noteSpecifiers(closure, compiled, undefined, context.site);
+  return closure;
+}
+
+/** The reader of functions for this process. */
+export const capture: Capture = {
+  readBlock(block, results, context) {
+    const closure = typeof block === "string"
+      ? readStatements(block, results, context)
+      : read(block, "block", context, results);
+    if (typeof closure !== "string") return closure;
+    const place = surroundings.placeOf(context);
+    throw new NotSerializableError(`Cannot send the block${place ? ` at ${place}` : ""} as ${closure}`);
+  },
+  readFunction: (fn, entry, context, holder) => read(fn, entry ? "entry" : "helper", context, undefined, holder),
+  groupByVariable: (closures, name) => groupByVariable(closures as ReadClosure[], name),
+  importOf,
+};

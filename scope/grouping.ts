@@ -1,0 +1,108 @@
+/** Tells which functions share a variable. The inspector shows only copies, so it takes a proof, cheapest first. */
+import type { Scope } from "eslint-scope";
+import type { AnyFunction } from "../wire/code.ts";
+import { NotSerializableError } from "../wire/errors.ts";
+import { groupByAssigning } from "../wire/probe.ts";
+import type { ReadClosure } from "../wire/probe_closure.ts";
+import { contextsHolding } from "./heap.ts";
+import { InspectedVariables } from "./inspected.ts";
+import type { ScopeCopy } from "./inspector.ts";
+import { notebookVariables } from "./notebook.ts";
+import { type Declaration, declarationOf, originOf } from "./scripts.ts";
+import type { Syntax } from "./typescript_syntax.ts";
+
+const UNSET = Symbol("not initialised");
+
+function valueIn({ object }: ScopeCopy, name: string): unknown {
+  try {
+    return object[name];
+  } catch {
+    return UNSET;
+  }
+}
+
+const isTopLevel = ({ description }: ScopeCopy) => description === "Module" || description === "Script";
+
+/** Whether a variable of the scope holds an object that was made by entering it, and so is no other activation's. */
+function holdsOwnObject(scope: Scope, copy: ScopeCopy): boolean {
+  // Each turn of a loop copies the variables in its head.
+  return scope.type !== "for" && scope.variables.some(({ name, defs, references }) => {
+    const { type, node } = defs[0] as unknown as Syntax ?? {};
+    const isFresh = type === "FunctionName" || type === "ClassName" ||
+      (type === "Variable" && node.id.type === "Identifier" &&
+        /^(?:(?:Arrow)?Function|Class|Object|Array)Expression$/.test(node.init?.type));
+    const value = isFresh && defs.length === 1 ? valueIn(copy, name) : undefined;
+    return Object(value) === value && references.every((use) => !use.isWrite() || use.init);
+  });
+}
+
+function compareDeclarations(a: Declaration, b: Declaration, copy: ScopeCopy): boolean | undefined {
+  const [first, second] = [originOf(a), originOf(b)];
+  // Behind a package's name, the same name with the same value is taken for the same export.
+  if (!first || !second) return [first, second].every((known) => !known || known.variable.scope.type === "module");
+  const startOf = ({ variable }: Declaration) => (variable.identifiers[0] as unknown as Syntax).start;
+  if (first.script.id !== second.script.id || startOf(first) !== startOf(second)) return false;
+  const { scope } = first.variable;
+  return scope.type === "module" || holdsOwnObject(scope as Scope, copy) || undefined;
+}
+
+/** Whether `name` is one variable to both, if that can be told without a snapshot. */
+function compare(a: InspectedVariables, b: InspectedVariables, name: string): boolean | undefined {
+  const [first, second] = [a.scopeWith(name), b.scopeWith(name)];
+  if (!first || !second) return false;
+  if (first.description !== second.description || !Object.is(valueIn(first, name), valueIn(second, name))) return false;
+  if (first.description === "Script") return true;
+  if (isTopLevel(first) && a.location?.scriptId === b.location?.scriptId) return true;
+  const differ = (key: string) => !Object.is(valueIn(first, key), valueIn(second, key));
+  if (!isTopLevel(first) && Object.getOwnPropertyNames(first.object).some(differ)) return false;
+  const [one, other] = [a, b].map(({ fn, location }) => declarationOf(fn, location, name));
+  return one && other && compareDeclarations(one, other, first);
+}
+
+/** What snapshots showed: for a function and a name, which snapshot it was in and which context it had there. */
+const seen = new WeakMap<AnyFunction, Map<string, { snapshot: object; context: number }>>();
+
+function contextsOf(fns: AnyFunction[], name: string): number[] {
+  const earlier = fns.map((fn) => seen.get(fn)?.get(name));
+  if (earlier.every((entry) => entry && entry.snapshot === earlier[0]!.snapshot)) {
+    return earlier.map((entry) => entry!.context);
+  }
+  const snapshot = {};
+  return contextsHolding(fns, name).map((context, index) => {
+    if (context === undefined) {
+      throw new NotSerializableError(
+        `Cannot tell which functions share the variable '${name}'. Keep it in an object that they share instead.`,
+      );
+    }
+    seen.set(fns[index], (seen.get(fns[index]) ?? new Map()).set(name, { snapshot, context }));
+    return context;
+  });
+}
+
+function groupInspected(closures: ReadClosure[], name: string): ReadClosure[][] {
+  const variablesOf = (closure: ReadClosure) => closure.variables as InspectedVariables;
+  const groups: ReadClosure[][] = [];
+  const doubtful = new Set<ReadClosure[]>();
+  for (const closure of closures) {
+    const verdicts = groups.map(([member]) => compare(variablesOf(member), variablesOf(closure), name));
+    const group = groups[verdicts.indexOf(true)] ?? [];
+    if (group.push(closure) > 1) continue;
+    verdicts.forEach((verdict, index) => verdict === undefined && doubtful.add(groups[index]).add(group));
+    groups.push(group);
+  }
+  if (doubtful.size === 0) return groups;
+  const contexts = contextsOf([...doubtful].map(([member]) => member.fn!), name);
+  const merged = Map.groupBy(doubtful, (_, index) => contexts[index]);
+  return [...groups.filter((group) => !doubtful.has(group)), ...Array.from(merged.values(), (same) => same.flat())];
+}
+
+/** Splits closures that all have `name` into those that have the very same variable. */
+export function groupByVariable(closures: ReadClosure[], name: string): ReadClosure[][] {
+  const { inspected = [], cells = [], probed = [], own = [] } = Object.groupBy(closures, ({ variables }) => {
+    if (!variables.has(name)) return "own";
+    if (variables instanceof InspectedVariables && variables.scopeWith(name)) return "inspected";
+    return variables instanceof InspectedVariables || variables === notebookVariables ? "cells" : "probed";
+  });
+  const groups = [cells, ...groupInspected(inspected, name), ...groupByAssigning(probed, name)];
+  return [...groups.filter((group) => group.length > 0), ...own.map((closure) => [closure])];
+}

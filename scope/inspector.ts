@@ -1,0 +1,155 @@
+/** Asks V8's inspector, on Deno, what a function closes over and where it was written. Every answer is synchronous. */
+import type { Session } from "node:inspector";
+import process from "node:process";
+import type { AnyFunction } from "../wire/code.ts";
+import { isPermitted } from "./frames.ts";
+import { runtime } from "./runtime.ts";
+
+/** A copy of the variables of one scope. Reading one that is not yet initialised throws. */
+export interface ScopeCopy {
+  /** Such as `Closure (outer)`, `Block` or `Module`. */
+  description: string;
+  object: Record<string, unknown>;
+}
+
+/** Where a function's parameters start, in the text that V8 was given. Lines and columns count from 0. */
+export interface Location {
+  scriptId: string;
+  lineNumber: number;
+  columnNumber: number;
+}
+
+export interface Inspection {
+  /** Innermost first, without the global object. */
+  scopes: ScopeCopy[];
+  /** A class with no constructor has its own location, but engines give none for some other functions. */
+  location: Location | undefined;
+}
+
+interface Reply {
+  result: { objectId: string };
+  internalProperties: { name: string; value: { objectId: string; value: Location } }[];
+  scriptSource: string;
+}
+
+const GROUP = "afar";
+/** How values pass between this module and the inspector. */
+const tray: { fn?: AnyFunction; scopes?: ArrayLike<ScopeCopy> } = {};
+let trayId: string;
+let session: Session | undefined;
+let state: "untried" | "works" | "fails" = "untried";
+let isReleasing = false;
+
+/** Commands run at once, and Deno puts off their replies with `process.nextTick`. This runs those ticks now. */
+function post(method: string, parameters?: object): Reply {
+  const { nextTick } = process;
+  const ticks: (() => void)[] = [];
+  let outcome: { error: Error | null; reply?: object } | undefined;
+  process.nextTick = (tick, ...args) => void ticks.push(() => tick(...args));
+  try {
+    session!.post(method, parameters, (error, reply) => outcome = { error, reply });
+    for (const tick of ticks) tick();
+  } finally {
+    process.nextTick = nextTick;
+  }
+  if (!outcome?.reply) throw outcome?.error ?? new Error(`The inspector did not answer ${method}`);
+  return outcome.reply as Reply;
+}
+
+function connect(): void {
+  session = new (process.getBuiltinModule("node:inspector").Session)();
+  session.connect();
+  const key = Symbol.for("afar.inspector");
+  Reflect.set(globalThis, key, tray);
+  try {
+    trayId = post("Runtime.evaluate", { expression: 'this[Symbol.for("afar.inspector")]' }).result.objectId;
+  } finally {
+    Reflect.deleteProperty(globalThis, key);
+  }
+}
+
+/** Whether `inspect` works here. None of this is documented, so it is tried on a known closure first. */
+export function canInspect(): boolean {
+  if (state === "untried") {
+    // The inspector panics Jupyter's kernel.
+    if (runtime.name !== "deno" || runtime.notebook === "jupyter" || !isPermitted({ name: "sys" })) return false;
+    const known = {};
+    try {
+      connect();
+      state = inspect(() => known).scopes.some(({ object }) => Object.values(object).includes(known))
+        ? "works"
+        : "fails";
+    } catch {
+      state = "fails";
+    }
+  }
+  return state === "works";
+}
+
+function release(): void {
+  isReleasing = false;
+  post("Runtime.releaseObjectGroup", { objectGroup: GROUP });
+}
+
+/** Copies a function's scopes as they are now. It takes about 100 µs, more in a module with many variables. */
+export function inspect(fn: AnyFunction): Inspection {
+  if (!isReleasing) queueMicrotask(release);
+  isReleasing = true;
+  tray.fn = fn;
+  try {
+    const { objectId } = post("Runtime.callFunctionOn", {
+      objectId: trayId,
+      functionDeclaration: "function(){return this.fn}",
+      objectGroup: GROUP,
+    }).result;
+    const { internalProperties } = post("Runtime.getProperties", { objectId, ownProperties: true });
+    const internal = (name: string) => internalProperties.find((property) => property.name === name)?.value;
+    const scopes = internal("[[Scopes]]");
+    if (scopes) {
+      post("Runtime.callFunctionOn", {
+        objectId: trayId,
+        functionDeclaration: "function(scopes){this.scopes=scopes}",
+        arguments: [{ objectId: scopes.objectId }],
+      });
+    }
+    return {
+      scopes: Array.from(tray.scopes ?? []).filter(({ description }) => description !== "Global"),
+      location: internal("[[FunctionLocation]]")?.value,
+    };
+  } finally {
+    tray.fn = tray.scopes = undefined;
+  }
+}
+
+const urls = new Map<string, string>();
+
+/** The debugger is on for no longer than this, as it would stop at the user's `debugger` statements. */
+function withDebugger<T>(ask: () => T): T {
+  const note = ({ params }: { params: { scriptId: string; url: string } }) => {
+    if (params.url) urls.set(params.scriptId, params.url);
+  };
+  session!.on("Debugger.scriptParsed", note);
+  try {
+    post("Debugger.enable");
+    return ask();
+  } finally {
+    post("Debugger.disable");
+    session!.off("Debugger.scriptParsed", note);
+  }
+}
+
+/** The URL of a script; empty for evaluated text. The first question about a new script takes tens of milliseconds. */
+export function urlOf(scriptId: string): string {
+  if (!urls.has(scriptId)) withDebugger(() => urls.set(scriptId, urls.get(scriptId) ?? ""));
+  return urls.get(scriptId)!;
+}
+
+/** The script with a URL, if `urlOf` has come across it. */
+export function scriptAt(url: string): string | undefined {
+  for (const [scriptId, known] of urls) if (known === url) return scriptId;
+}
+
+/** The JavaScript that V8 was given for a script. */
+export function textOf(scriptId: string): string {
+  return withDebugger(() => post("Debugger.getScriptSource", { scriptId }).scriptSource);
+}
