@@ -53,6 +53,12 @@ export function methodsOf(Class: Syntax): MethodKey[] {
   });
 }
 
+/** The variables that the keys of its fields start from. */
+export function fieldKeysOf(Class: Syntax): string[] {
+  const rootOf = (path: Syntax): string => path.object ? rootOf(path.object) : path.name;
+  return Class.body.body.filter(isComputedField).map(({ key }: Syntax) => rootOf(key));
+}
+
 /** Leaves out `omittedParts`, and puts off the computing of a field's key until there is an instance. */
 export function rewriteClass(edits: MagicString, Class: Syntax): void {
   const replace = (start: number, end: number, code: string) =>

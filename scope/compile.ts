@@ -7,7 +7,7 @@ import { limits } from "../wire/limits.ts";
 import { formatMark, markOf, PROBE_END } from "../wire/probe.ts";
 import type { Compiled, CompileRequest } from "../wire/probe_closure.ts";
 import { hashOf, TextCache } from "./cache.ts";
-import { methodsOf, omittedParts, refuseClass, rewriteClass } from "./classes.ts";
+import { fieldKeysOf, methodsOf, omittedParts, refuseClass, rewriteClass } from "./classes.ts";
 import { type ParsedFunction, parseFunction } from "./function_text.ts";
 import { accessorsFor, canProbe, insertProbe, withoutProbes } from "./probes.ts";
 import { outerKeyword, refuseFunction, usesSuper } from "./refusals.ts";
@@ -129,6 +129,7 @@ class Compiler {
       usesSuper: usesSuper(root),
       length: lengthOf(root),
       methods: isClass(root) ? methodsOf(root) : [],
+      fieldKeys: isClass(root) ? fieldKeysOf(root) : [],
     };
   }
 

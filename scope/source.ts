@@ -30,10 +30,11 @@ const byOriginal = new WeakMap<Original, Source>();
 
 function javascriptOf({ text, file }: Original): string {
   if (/\.[cm]?js$/.test(file)) return text;
-  for (const [open, close] of [["(", ")"], ["(class{", "})"]]) {
+  // As an expression, as a method, and as a declaration, which an abstract class must be.
+  for (const [open, close] of [["(", ")"], ["(class{", "})"], ["export default ", ";"]]) {
     try {
-      return stripTypes(open + text.replace(/^abstract\b/, "") + close).slice(open.length, -close.length).trim();
-    } catch { /* It is a method, or has JSX, which compiling it will report. */ }
+      return stripTypes(open + text + close).slice(open.length, -close.length).trim();
+    } catch { /* If it is none of them it has JSX, which compiling it will report. */ }
   }
   return text;
 }

@@ -34,6 +34,8 @@ export interface Compiled {
   length: number;
   /** The methods that a class's text makes. */
   methods: MethodKey[];
+  /** The variables that give the keys of a class's fields. */
+  fieldKeys: string[];
 }
 
 /** A closure that remembers what it was read from. */
@@ -139,6 +141,9 @@ export function addProperties(closure: ReadClosure, compiled: Compiled, holder?:
     if (!holder) return "it is a method that uses `super`, apart from its object. Send its class, or the whole object.";
     closure.home = Object.getPrototypeOf(holder) ?? undefined;
   }
+  // V8 keeps a variable only for the functions that use it, and a key is not part of one.
+  const lost = compiled.fieldKeys.find((name) => !closure.names.includes(name));
+  if (lost) return `it is a class with a field whose key, [${lost}], cannot be read. Set that field in the constructor.`;
   const properties = ownProperties(fn, compiled, holders);
   return typeof properties === "string" ? properties : Object.assign(closure, properties);
 }
