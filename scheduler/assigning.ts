@@ -1,0 +1,74 @@
+/** Writes the orders that give a task to a worker. */
+import type { Assign, Run as RunOrder } from "../wire/worker_messages.ts";
+import { actorAssigned } from "./actors.ts";
+import { note, setState } from "./graph.ts";
+import { order } from "./outbox.ts";
+import { bytesToMove, transferMs } from "./placement.ts";
+import { occupy } from "./runs.ts";
+import type { State } from "./state.ts";
+import { isActor, type Task } from "./task.ts";
+import { addHolder, sourcesOf } from "./values.ts";
+import { Run, type Worker } from "./worker.ts";
+
+/** Sends the assets among `tasks`, and those inside them, that the worker lacks. It has them before any later order. */
+function supplyAssets(state: State, worker: Worker, tasks: readonly Task[]): void {
+  const supply = (task: Task) => {
+    if (task.batch.role !== "asset" || task.state !== "finished" || task.holders.has(worker)) return;
+    addHolder(task, worker);
+    order(state, worker, { type: "store", key: task.key, value: task.value! });
+  };
+  for (const task of tasks) {
+    supply(task);
+    for (const inner of task.contents) supply(inner);
+  }
+}
+
+function describe({ id, task, attempt }: Run): RunOrder {
+  const described: RunOrder = { run: id, key: task.key, attempt, value: task.value };
+  const { links } = task;
+  if (!task.value) delete described.value;
+  if (links?.stored !== undefined) described.stored = links.stored;
+  if (links?.depKeys) described.deps = links.depKeys;
+  if (links?.index !== undefined) described.index = links.index;
+  return described;
+}
+
+function openAssign(state: State, { task: { batch }, worker, suspect }: Run): NonNullable<Worker["lastAssign"]> {
+  const last = worker.lastAssign;
+  if (last?.batch === batch && !suspect && !last.order.suspect) return last;
+  const { options, caller, program, callee } = batch;
+  const next: Assign = { type: "assign", options, owner: caller.owner, caller: caller.id, runs: [] };
+  if (program) next.program = program;
+  if (callee) next.actor = callee.run!.id;
+  if (suspect) next.suspect = true;
+  order(state, worker, next);
+  return worker.lastAssign = { order: next, batch, sourced: undefined };
+}
+
+/** Starts a run of a ready task. A `cost` of 0 is for those that take no thread and no resources. */
+export function assign(state: State, task: Task, worker: Worker, cost: number): Run {
+  const run = task.run = new Run(state.nextRun++, task, worker, ++task.attempts);
+  setState(state, task, "running");
+  note(state, task, "assigned", worker.name);
+  worker.runs.set(run.id, run);
+  if (task.trouble) {
+    run.suspect = task.trouble.suspect;
+    task.trouble.recalled = false;
+  }
+  if (cost > 0) occupy(state, run, cost);
+  if (isActor(task)) actorAssigned(state, run);
+
+  if (task.deps.length > 0) supplyAssets(state, worker, task.deps);
+  if (task.links) supplyAssets(state, worker, task.links.refs);
+  const open = openAssign(state, run);
+  open.order.runs.push(describe(run));
+  if (task.deps.length === 0) return run;
+
+  for (const dep of task.deps) {
+    if (dep.holders.has(worker) || isActor(dep) || open.sourced?.has(dep)) continue;
+    (open.sourced ??= new Set()).add(dep);
+    (open.order.sources ??= []).push([dep.key, sourcesOf(dep)]);
+  }
+  run.movableAtMs = state.nowMs + transferMs(bytesToMove(task, undefined) - bytesToMove(task, worker));
+  return run;
+}

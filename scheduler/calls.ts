@@ -1,0 +1,90 @@
+/** Sends calls to their actors, each session's in the order that it made them. */
+import { giveInputs } from "./access.ts";
+import type { Actor } from "./actors.ts";
+import { assign } from "./assigning.ts";
+import { RankedQueue } from "./ranked_queue.ts";
+import type { Session } from "./session.ts";
+import type { State } from "./state.ts";
+import { isActor, type Task } from "./task.ts";
+import type { Run, Worker } from "./worker.ts";
+
+/** How many of one caller's calls a worker has at a time. */
+const CALLS_AHEAD = 1024;
+
+/** One session's calls to one actor. */
+export interface Caller {
+  session: Session;
+  unsent: RankedQueue<Task>;
+  assigned: number;
+  /** The last call sent. While it lacks inputs it may come back, so no later call may pass it. */
+  last: Run | undefined;
+}
+
+const byOrder = (a: Task, b: Task): number => a.order - b.order;
+const isUnsent = ({ state }: Task): boolean => state === "ready" || state === "waiting";
+
+export function enqueueCall(task: Task, actor: Actor): void {
+  const session = task.batch.caller;
+  if (actor.task.state === "failed") return;
+  let caller = actor.callers.get(session);
+  if (!caller) {
+    caller = { session, unsent: new RankedQueue(byOrder, isUnsent), assigned: 0, last: undefined };
+    actor.callers.set(session, caller);
+  }
+  caller.unsent.push(task);
+  actor.dueCallers.add(caller);
+}
+
+/** A call's state has changed, which may let it or those behind it go. */
+export function callChanged(state: State, task: Task, actor: Actor): void {
+  if (task.state === "running" || task.state === "forgotten") return;
+  const caller = actor.callers.get(task.batch.caller);
+  if (caller) actor.dueCallers.add(caller);
+  state.dueActors.add(actor);
+}
+
+export function callEnded(state: State, run: Run, actor: Actor): void {
+  actor.assigned.delete(run);
+  const caller = actor.callers.get(run.task.batch.caller);
+  if (!caller) return;
+  caller.assigned--;
+  if (caller.last === run) caller.last = undefined;
+  actor.dueCallers.add(caller);
+  state.dueActors.add(actor);
+}
+
+/** Something has changed for all of an actor's callers. */
+export function wakeCallers(state: State, actor: Actor): void {
+  for (const caller of actor.callers.values()) actor.dueCallers.add(caller);
+  state.dueActors.add(actor);
+}
+
+function lacksInputs({ task, worker }: Run): boolean {
+  return task.deps.some((dep) => !dep.holders.has(worker) && !isActor(dep));
+}
+
+function takesCall(actor: Actor, worker: Worker, caller: Caller): boolean {
+  if (actor.move || worker.paused || caller.assigned >= CALLS_AHEAD) return false;
+  if (caller.last && lacksInputs(caller.last)) return false;
+  if (!worker.retiring) return true;
+  // New calls wait for the move, unless a call that has to end first may be waiting for them.
+  return caller.session.nest !== undefined && caller.assigned === 0 && [...actor.assigned].some((run) => run.started);
+}
+
+export function sendCalls(state: State): void {
+  for (const actor of state.dueActors) {
+    for (const caller of actor.dueCallers) {
+      let task = caller.unsent.peek();
+      while (task?.state === "ready" && takesCall(actor, actor.worker!, caller)) {
+        giveInputs(actor.run!.session!, task);
+        caller.last = assign(state, task, actor.worker!, 0);
+        caller.assigned++;
+        actor.assigned.add(caller.last);
+        task = caller.unsent.peek();
+      }
+      if (!task && caller.assigned === 0) actor.callers.delete(caller.session);
+    }
+    actor.dueCallers.clear();
+  }
+  state.dueActors.clear();
+}
