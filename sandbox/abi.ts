@@ -55,7 +55,10 @@ export const ALLOCATORS = { functions: [499, 1059, 1060], blockBytes: 8, totalFi
 export const FRAME_MASK = 8_388_592;
 
 /** Which of the interpreter's loops, counted from 0, lead to the next bytecode. */
-export const DISPATCH_LOOPS = [3, 4];
+export const DISPATCH_LOOPS = [4, 5];
+
+/** Hot functions whose loops turn at most once for each bit of a number: `free`, `malloc` and `fmod`. */
+export const SHORT_LOOPS = [142, 150, 544];
 
 /** How many calls and jumps the interpreter makes between two calls of its interrupt handler. */
 export const INTERRUPT_PERIOD = 10_000;

@@ -93,7 +93,7 @@ export class Bridge {
     const name = count > nameIndex ? realm.read(args + nameIndex * VALUE_BYTES) : undefined;
     if (typeof name !== "string") throw new TypeError("Cannot call the host without a name.");
     const values = this.#readAll(args, nameIndex + 1, count);
-    if (id === Native.send) values.unshift(this.#readPacked(args));
+    if (id === Native.send) values.unshift(new Packed(this.#readPacked(args)));
     const answer = this.#callHost(name, values);
     return answer === undefined ? 0 : this.#write(answer);
   }

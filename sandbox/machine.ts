@@ -24,7 +24,7 @@ export interface MachineHost {
 
 const OVERFLOW_MESSAGE = new TextEncoder().encode("Maximum call stack size exceeded");
 /** What a restored guest may allocate, at the least, before the first search for cycles. */
-const COLLECTION_BYTES = 2 * 1024 * 1024;
+const COLLECTION_BYTES = 4 * 1024 * 1024;
 
 /** Seeds for `Math.random`, two words each. Asking for entropy costs as much as a whole task. */
 const seeds = new Int32Array(1024);

@@ -13,13 +13,16 @@ import {
   INTERRUPT_PERIOD,
   MAXIMUM_PAGES,
   Message,
+  SHORT_LOOPS,
   TAKES_TWO,
 } from "./abi.ts";
 import { LEAST_FRAME_BYTES, STACK_CHARGES } from "./stack.ts";
 import { BulkOp, I32, leb, NO_RESULT, Op, Section, Splicer } from "./wasm_code.ts";
 
-/** Turns of any loop between two polls. A turn takes from 1 ns to, with a cache miss, 100 ns. */
-const FUEL = 16_000;
+/** A call of a function burns fuel on its first turn of any loop, and again after each so many turns. */
+const TURNS = 32;
+/** The fuel between two polls. A turn takes from 1 ns to, with a cache miss, 100 ns. */
+const FUEL = 600;
 /** Calls and jumps of the interpreter between two polls. Any amount of straight code may lie between two of them. */
 const TICKS = 1_000;
 /** A copy or fill of fewer bytes costs no more than a slow turn of a loop. The host does the others, in pieces. */
@@ -33,12 +36,20 @@ const get = (global: number) => [Op.globalGet, global];
 const set = (global: number) => [Op.globalSet, global];
 const code = (...parts: (number | number[])[]) => Uint8Array.from(parts.flat());
 
-const burnFuel = code(
-  [...get(Global.fuel), ...constant(1), Op.subtract, ...set(Global.fuel)],
-  [...get(Global.fuel), Op.eqz, Op.if, NO_RESULT],
-  [...constant(FUEL), ...set(Global.fuel), ...call(Func.poll)],
-  Op.end,
-);
+const burnFuel = [
+  ...[...get(Global.fuel), ...constant(1), Op.subtract, ...set(Global.fuel)],
+  ...[...get(Global.fuel), Op.eqz, Op.if, NO_RESULT],
+  ...[...constant(FUEL), ...set(Global.fuel), ...call(Func.poll), Op.end],
+];
+
+const turnCounters: Uint8Array[] = [];
+
+/** Most turns touch only a local, which starts at 0. That costs less than a global. */
+const countTurn = (local: number) =>
+  turnCounters[local] ??= code(
+    [Op.localGet, local, ...constant(1), Op.subtract, Op.localTee, local, ...constant(0), Op.lessSigned],
+    [Op.if, NO_RESULT, ...constant(TURNS - 1), Op.localSet, local, ...burnFuel, Op.end],
+  );
 
 const meteredBulk = (op: number, memories: number[]) =>
   code(
@@ -76,16 +87,27 @@ const notableInAllocators = notable.with(Op.call, 1);
 /** Gives the patched module. `wasm` must be the build that `abi.ts` describes. */
 export function patch(wasm: Uint8Array): Uint8Array<ArrayBuffer> {
   const module = new Splicer(wasm);
+  let types: number[];
+  let arities: number[];
   module.at = 8;
   while (module.at < wasm.length) {
     const section = module.byte();
     module.sized((end) => {
-      if (section === Section.import) lowerMemoryMinimum(module, end);
+      if (section === Section.type) types = module.list(() => readArity(module));
+      else if (section === Section.function) arities = module.list(() => types[module.number()]);
+      else if (section === Section.import) lowerMemoryMinimum(module, end);
       else if (section === Section.global) addGlobals(module, end);
-      else if (section === Section.code) patchFunctions(module);
+      else if (section === Section.code) patchFunctions(module, arities);
     });
   }
   return module.finish();
+}
+
+/** Reads a function's type, and gives the number of its parameters. */
+function readArity(module: Splicer): number {
+  module.byte();
+  const [parameters] = [module.list(() => module.byte()), module.list(() => module.byte())];
+  return parameters.length;
 }
 
 /** The memory is the last import, and its limits take five bytes. */
@@ -99,24 +121,38 @@ function addGlobals(module: Splicer, end: number): void {
   module.replace(end, end, code(mutable(FUEL), mutable(0)));
 }
 
-function patchFunctions(module: Splicer): void {
+function patchFunctions(module: Splicer, arities: number[]): void {
   const count = module.number();
-  for (let i = 0; i < count; i++) module.sized(() => patchFunction(module, Func.firstDefined + i));
+  for (let i = 0; i < count; i++) module.sized(() => patchFunction(module, Func.firstDefined + i, arities[i]));
+}
+
+/** Gives a function one more local, and gives its index. Every count in this build fits one byte. */
+function addLocal(module: Splicer, arity: number): number {
+  const groups = module.byte();
+  module.replace(module.at - 1, module.at, [groups + 1]);
+  let index = arity;
+  for (let i = 0; i < groups; i++) {
+    index += module.byte();
+    module.byte();
+  }
+  module.replace(module.at, module.at, [1, I32]);
+  return index;
+}
+
+function needsMeter(fn: number, loop: number): boolean {
+  return fn === Func.interpreter ? !DISPATCH_LOOPS.includes(loop) : !SHORT_LOOPS.includes(fn);
 }
 
 /**
- * Fuel burns on the way back to a loop's start and not on the way in, so a hash lookup that hits at once pays nothing.
- * The interpreter's dispatch burns none: it counts its own jumps.
+ * A turn counts on the way back to a loop's start and not on the way in, so a hash lookup that hits at once pays nothing.
+ * The interpreter's dispatch is left alone: it counts its own jumps.
  */
-function patchFunction(module: Splicer, fn: number): void {
-  for (let groups = module.number(); groups > 0; groups--) {
-    module.number();
-    module.byte();
-  }
+function patchFunction(module: Splicer, fn: number, arity: number): void {
+  const turns = addLocal(module, arity);
   const allocator = ALLOCATORS.functions.includes(fn);
   const charge = STACK_CHARGES.get(fn);
   if (charge) module.replace(module.at, module.at, moveStack(Op.subtract, charge));
-  /** For each open block, whether a branch to it burns fuel. */
+  /** For each open block, whether a branch to it is a turn. */
   const metered = [false];
   let loops = 0;
   let smallConstantEnd = 0;
@@ -135,13 +171,13 @@ function patchFunction(module: Splicer, fn: number): void {
       if (module.number() === Func.realloc) module.replace(start, module.at, countedRealloc);
     } else if (op <= Op.if) {
       module.byte();
-      metered.push(op === Op.loop && !(fn === Func.interpreter && DISPATCH_LOOPS.includes(loops++)));
+      metered.push(op === Op.loop && needsMeter(fn, loops++));
     } else if (op <= Op.brTable) {
-      let burns = false;
+      let turning = false;
       for (let targets = op === Op.brTable ? module.number() + 1 : 1; targets > 0; targets--) {
-        if (metered[metered.length - 1 - module.number()]) burns = true;
+        if (metered[metered.length - 1 - module.number()]) turning = true;
       }
-      if (burns) module.replace(start, start, burnFuel);
+      if (turning) module.replace(start, start, countTurn(turns));
     } else if (op === Op.memorySize) {
       module.byte();
       // Seeing no memory, sbrk asks the host each time the heap grows, even into pages that an earlier task added.

@@ -16,7 +16,7 @@ const charge = (bytes: number, functions: number[]) => functions.map((fn): [numb
 /** The extra bytes of C stack that a call takes, by the index of the function. */
 export const STACK_CHARGES: ReadonlyMap<number, number> = new Map([
   // The parser.
-  ...charge(512, [
+  ...charge(896, [
     82,
     166,
     186,
@@ -43,6 +43,12 @@ export const STACK_CHARGES: ReadonlyMap<number, number> = new Map([
   ...charge(1024, [310, 571, 803, 812]),
   // Walks of data, such as JSON's, and of modules.
   ...charge(1024, [118, 182, 472, 473, 506, 624, 663, 677, 682, 683]),
-  // Calls of built-ins, bound functions and generators, which pass through the interpreter.
-  ...charge(4096, [213, 321, 1024, 1036]),
+  // Proxies.
+  ...charge(2048, [893, 894, 895, 896, 897, 898, 899, 900, 901, 902, 903, 1015]),
+  // Calls from C, such as of getters and constructors.
+  ...charge(1280, [61, 536]),
+  // Calls of built-ins and of bound functions, which pass through the interpreter.
+  ...charge(4096, [1024, 1036]),
+  // Generators and async functions.
+  ...charge(5376, [321]),
 ]);

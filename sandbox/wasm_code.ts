@@ -14,6 +14,7 @@ export const Op = {
   callIndirect: 0x11,
   drop: 0x1a,
   localGet: 0x20,
+  localSet: 0x21,
   localTee: 0x22,
   globalGet: 0x23,
   globalSet: 0x24,
@@ -22,6 +23,7 @@ export const Op = {
   memorySize: 0x3f,
   const: 0x41,
   eqz: 0x45,
+  lessSigned: 0x48,
   lessUnsigned: 0x49,
   add: 0x6a,
   subtract: 0x6b,
@@ -33,7 +35,7 @@ export const Op = {
 /** What follows `Op.prefix`. */
 export const BulkOp = { copy: 10, fill: 11 } as const;
 
-export const Section = { import: 2, global: 6, code: 10 } as const;
+export const Section = { type: 1, import: 2, function: 3, global: 6, code: 10 } as const;
 
 export const I32 = 0x7f;
 export const NO_RESULT = 0x40;
@@ -84,6 +86,11 @@ export class Splicer {
       value |= (byte & 0x7f) << shift;
       if (byte < 0x80) return value;
     }
+  }
+
+  /** Reads a count, and then so many items. */
+  list<T>(read: () => T): T[] {
+    return Array.from({ length: this.number() }, read);
   }
 
   /** Steps over instructions until it has read an opcode that `wanted` marks. */

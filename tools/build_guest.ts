@@ -14,6 +14,15 @@ const OUTPUT = join(ROOT, "sandbox/guest_modules.json");
 const PACKAGE = "npm:";
 /** The boot module loads this one by name, so no import leads to it. */
 const ERRORS = "wire/errors.ts";
+/** What guest code loads on first use, which no import shows. */
+const LOADED_BY_NAME = [
+  "client/as_completed.ts",
+  "client/guest_platform.ts",
+  "wire/codec/codec.ts",
+  "wire/library_loader.ts",
+  "wire/probe_capture.ts",
+  "wire/register_type.ts",
+];
 
 async function bundlePackage(name: string): Promise<string> {
   const { outputFiles } = await build({
@@ -73,7 +82,7 @@ export async function buildModules(
 export async function buildGuest(onFailure?: (id: string, error: unknown) => void): Promise<string> {
   const files = await readdir(join(ROOT, GUEST), { recursive: true });
   const roots = files.filter((file) => /(?<!\.d)\.ts$/.test(file)).map((file) => posix.join(GUEST, ...file.split(sep)));
-  return `${JSON.stringify(await buildModules(roots, onFailure), null, 1)}\n`;
+  return `${JSON.stringify(await buildModules([...roots, ...LOADED_BY_NAME], onFailure), null, 1)}\n`;
 }
 
 /** Says whether sandbox/guest_modules.json matches the sources. */
