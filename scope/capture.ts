@@ -17,10 +17,11 @@ import { compile } from "./compile.ts";
 import { callerPlaces } from "./frames.ts";
 import { groupByVariable } from "./grouping.ts";
 import { importOf, noteImports } from "./library/imports.ts";
+import { pruneNamespaces, readExport } from "./namespaces.ts";
 import { notebookVariables } from "./notebook.ts";
 import { codeFor, fileOf } from "./origins.ts";
 import { isPreloading } from "./preloaded.ts";
-import { recoverOriginal } from "./recover.ts";
+import { recoverOriginal, seemsDeclared } from "./recover.ts";
 import { isBuiltIn, runtime } from "./runtime.ts";
 import { type Source, sourceOf, variablesOf, writtenSource } from "./source.ts";
 
@@ -42,11 +43,12 @@ const NO_ORIGINAL = "Bun has optimised its text, and its source could not be fou
   `Run with \`${PRELOAD}\`, or write the block as a string.`;
 
 /** Stands in for a closure that cannot be read. Its source, if that is known, says which names are variables. */
-function hiddenVariables({ original }: Source, { guarded }: Compiled): Variables {
-  return {
-    ...noVariables,
-    hides: (name) => original ? original.declared.includes(name) : !(name in globalThis) && !guarded.includes(name),
+function hiddenVariables({ original, text }: Source, { guarded }: Compiled, site: Error | undefined): Variables {
+  const hides = (name: string) => {
+    if (original) return original.declared.includes(name);
+    return name in globalThis || guarded.includes(name) ? seemsDeclared(name, text, site) : true;
   };
+  return { ...noVariables, hides };
 }
 
 /** Whether Bun's text of a function does what its source would. */
@@ -61,21 +63,6 @@ function compileSource({ text }: Source, role: Role, results: string[] | undefin
   return compile({ text, as: role === "block" ? "block" : "function", results });
 }
 
-function isNamespace(value: unknown): value is Record<string, unknown> {
-  return typeof value === "object" && value !== null && Object.getPrototypeOf(value) === null &&
-    Object.getOwnPropertyDescriptor(value, Symbol.toStringTag)?.value === "Module";
-}
-
-/** Of a module that is used only as `module.name`, just those names travel. A package's travels as a reference. */
-function pruneNamespaces({ names, values }: ReadClosure, { properties }: Compiled): void {
-  for (const [name, keys] of properties) {
-    const index = names.indexOf(name);
-    const value = values[index];
-    if (!isNamespace(value) || importOf(value)) continue;
-    values[index] = Object.fromEntries(keys.filter((key) => key in value).map((key) => [key, value[key]]));
-  }
-}
-
 function noteSpecifiers(closure: ReadClosure, { specifiers }: Compiled, file: string | undefined, site?: Error): void {
   if (!specifiers) return;
   closure.imports = { specifiers, importer: file ?? callerPlaces(site)[0]?.file ?? join(process.cwd(), "block.ts") };
@@ -86,7 +73,7 @@ function read(fn: AnyFunction, role: Role, context: CaptureContext, results?: st
   if (!source) return NO_SOURCE;
   let compiled = compileSource(source, role, results);
   if (source.kind === "optimised" && !isFaithful(compiled, results, context)) {
-    const original = recoverOriginal(source.text, context.site);
+    const original = recoverOriginal(fn, source.text, role === "helper" ? undefined : context.site);
     if (!original) return typeof compiled === "string" ? compiled : NO_ORIGINAL;
     compiled = compileSource(source = writtenSource(original), role, results);
   }
@@ -94,7 +81,7 @@ function read(fn: AnyFunction, role: Role, context: CaptureContext, results?: st
 
   const needsClosure = compiled.free.some((name) => !context.supplied.has(name));
   const variables = needsClosure
-    ? variablesOf(fn, source, compiled.self) ?? hiddenVariables(source, compiled)
+    ? variablesOf(fn, source, compiled.self) ?? hiddenVariables(source, compiled, context.site)
     : noVariables;
   const closure = bindVariables(fn, compiled, variables, role, context, surroundings);
   closure.code = codeFor(compiled.code, { fn, source, variables, isBlock: role === "block", site: context.site });
@@ -126,7 +113,8 @@ export const capture: Capture = {
     const place = surroundings.placeOf(context);
     throw new NotSerializableError(`Cannot send the block${place ? ` at ${place}` : ""} as ${closure}`);
   },
-  readFunction: (fn, entry, context, holder) => read(fn, entry ? "entry" : "helper", context, undefined, holder),
+  readFunction: (fn, entry, context, holder) =>
+    readExport(fn) ?? read(fn, entry ? "entry" : "helper", context, undefined, holder),
   groupByVariable: (closures, name) => groupByVariable(closures as ReadClosure[], name),
   importOf,
 };

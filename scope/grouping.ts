@@ -6,7 +6,8 @@ import { groupByAssigning } from "../wire/probe.ts";
 import type { ReadClosure } from "../wire/probe_closure.ts";
 import { contextsHolding } from "./heap.ts";
 import { InspectedVariables } from "./inspected.ts";
-import type { ScopeCopy } from "./inspector.ts";
+import { canInspect, type ScopeCopy } from "./inspector.ts";
+import { ExportVariables } from "./namespaces.ts";
 import { notebookVariables } from "./notebook.ts";
 import { type Declaration, declarationOf, originOf } from "./scripts.ts";
 import type { Syntax } from "./typescript_syntax.ts";
@@ -96,13 +97,29 @@ function groupInspected(closures: ReadClosure[], name: string): ReadClosure[][] 
   return [...groups.filter((group) => !doubtful.has(group)), ...Array.from(merged.values(), (same) => same.flat())];
 }
 
+/** Whether a scope is that of the module with this namespace: it holds the same `name`, and one of the same functions. */
+function isModuleOf(namespace: Record<string, unknown>, copy: ScopeCopy, name: string): boolean {
+  const isSame = (key: string) => Object.is(valueIn(copy, key), namespace[key]);
+  return copy.description === "Module" && isSame(name) &&
+    Object.keys(namespace).some((key) => Object(namespace[key]) === namespace[key] && isSame(key));
+}
+
 /** Splits closures that all have `name` into those that have the very same variable. */
 export function groupByVariable(closures: ReadClosure[], name: string): ReadClosure[][] {
-  const { inspected = [], cells = [], probed = [], own = [] } = Object.groupBy(closures, ({ variables }) => {
+  const kinds = Object.groupBy(closures, ({ variables }) => {
     if (!variables.has(name)) return "own";
+    if (variables instanceof ExportVariables && canInspect()) return "exported";
     if (variables instanceof InspectedVariables && variables.scopeWith(name)) return "inspected";
     return variables instanceof InspectedVariables || variables === notebookVariables ? "cells" : "probed";
   });
-  const groups = [cells, ...groupInspected(inspected, name), ...groupByAssigning(probed, name)];
-  return [...groups.filter((group) => group.length > 0), ...own.map((closure) => [closure])];
+  const { inspected = [], exported = [], cells = [], probed = [], own = [] } = kinds;
+  const groups = groupInspected(inspected, name);
+  const alone = exported.filter((closure) => {
+    const { namespace } = closure.variables as ExportVariables;
+    const isOwner = ({ variables }: ReadClosure) =>
+      variables instanceof InspectedVariables && isModuleOf(namespace, variables.scopeWith(name)!, name);
+    return !groups.find((group) => group.some(isOwner))?.push(closure);
+  });
+  return [cells, ...groups, ...groupByAssigning(probed, name), ...[...own, ...alone].map((closure) => [closure])]
+    .filter((group) => group.length > 0);
 }

@@ -1,6 +1,7 @@
 /** Finds what was written for a function whose closure cannot be read, or whose text Bun has optimised. */
 import { createRequire } from "node:module";
 import MagicString from "magic-string";
+import type { AnyFunction } from "../wire/code.ts";
 import { TextCache } from "./cache.ts";
 import { callerPlaces, isOwnFile, type Place, readSource } from "./frames.ts";
 import { parseFunction } from "./function_text.ts";
@@ -11,10 +12,10 @@ import type { Syntax } from "./typescript_syntax.ts";
 
 /** A function in a file. */
 interface Candidate extends Original {
-  /** The lines of the call that it is an argument of. */
-  call?: { first: number; last: number; method: string | undefined };
-  /** Its shape once Bun has optimised it. */
-  shape?: string;
+  /** The line and the columns of `method(` in the call of one of afar's methods that it is an argument of. */
+  call?: { line: number; first: number; last: number };
+  /** What Bun may turn it into. */
+  shapes: string[];
 }
 
 const { Bun } = globalThis as {
@@ -48,9 +49,10 @@ function tag(edits: MagicString, { node }: Written, index: number): void {
 /** Has Bun optimise the file again, to learn what each function turns into. */
 function predictShapes(source: string, file: string, functions: Written[], candidates: Candidate[]): void {
   const edits = new MagicString(source);
-  functions.forEach((written, index) => {
-    if (!/^[gs]et\s/.test(candidates[index].text)) tag(edits, written, index);
-  });
+  // An accessor can have no more parameters, so it may be any of those with its key.
+  const accessorOf = (text: string) => /^[gs]et\s[^(]+/.exec(text)?.[0].replace(/\s/g, "");
+  const accessors = Map.groupBy(candidates, ({ text }) => accessorOf(text));
+  functions.forEach((written, index) => accessorOf(candidates[index].text) ?? tag(edits, written, index));
   const loader = /tsx?$/.exec(file)?.[0] ?? "jsx";
   const options = { loader, target: "bun", inline: true, deadCodeElimination: true, minify: { syntax: true } };
   const output = new Bun!.Transpiler(options).transformSync(edits.toString());
@@ -59,7 +61,9 @@ function predictShapes(source: string, file: string, functions: Written[], candi
       ? node.body.body.find(({ key }: Syntax) => key?.name?.startsWith("$afar"))?.key
       : node.params[0];
     const candidate = candidates[Number(/^\$afar(\d+)$/.exec(marker?.name ?? "")?.[1])];
-    if (candidate) candidate.shape = shapeOf(output.slice(start, end));
+    const text = output.slice(start, end);
+    const sources = candidate ? [candidate] : accessors.get(accessorOf(text) ?? "") ?? [];
+    for (const { shapes } of sources) shapes.push(shapeOf(text));
   }
 }
 
@@ -68,9 +72,11 @@ function listCandidates(source: string, file: string): Candidate[] {
   const scopes = scopesOf(program);
   const lineOf = lineFinder(source);
   const calls = new Map<Syntax, Candidate["call"]>();
-  walk(program, ({ type, callee, arguments: list, start, end }) => {
-    if (type !== "CallExpression") return;
-    const call = { first: lineOf(start), last: lineOf(list[0]?.start ?? end), method: callee.property?.name };
+  walk(program, ({ type, callee, arguments: list }) => {
+    if (type !== "CallExpression" || !SUBMITTING.test(callee.property?.name ?? "") || list.length === 0) return;
+    const { start } = callee.property;
+    const first = start - source.lastIndexOf("\n", start) - 1;
+    const call = { line: lineOf(start), first, last: first + list[0].start - start + 1 };
     for (const argument of list) calls.set(argument, call);
   });
   const functions = functionsIn(program, source);
@@ -81,6 +87,7 @@ function listCandidates(source: string, file: string): Candidate[] {
     offset: start,
     declared: [...new Set(declaredOnly(outwardReferences(node, scopes)).map(({ identifier }) => identifier.name))],
     call: calls.get(node),
+    shapes: [],
   }));
   if (Bun) predictShapes(source, file, functions, candidates);
   return candidates;
@@ -88,12 +95,15 @@ function listCandidates(source: string, file: string): Candidate[] {
 
 const files = new TextCache<{ source: string; candidates?: Candidate[] }>();
 
+function entryOf(file: string): { source: string; candidates?: Candidate[] } {
+  const known = files.get(file);
+  if (known) return known;
+  const source = readSource(file) ?? "";
+  return files.set(file, { source }, source.length);
+}
+
 function candidatesIn(file: string, words: string[]): Candidate[] {
-  let entry = files.get(file);
-  if (!entry) {
-    const source = readSource(file) ?? "";
-    entry = files.set(file, { source }, source.length);
-  }
+  const entry = entryOf(file);
   const { source } = entry;
   if (!source || !words.every((word) => source.includes(word))) return [];
   try {
@@ -121,11 +131,9 @@ export function loadedFiles(): string[] {
 /** The one function among several that a call was given, if the others differ from it. */
 function choose(matches: Candidate[], place: Place | undefined): Candidate | undefined {
   // A tail call leaves no frame, so the call in the stack must be seen to be one of afar's.
-  const atCall = matches.filter(({ file, call }) =>
-    call && file === place?.file && call.first <= place.line && place.line <= call.last &&
-    SUBMITTING.test(call.method ?? "")
-  );
-  const likely = atCall.length > 0 ? atCall : matches;
+  const onLine = matches.filter(({ file, call }) => call && file === place?.file && call.line === place.line);
+  const atColumn = onLine.filter(({ call }) => call!.first <= place!.column && place!.column <= call!.last);
+  const likely = [atColumn, onLine].find(({ length }) => length > 0) ?? matches;
   const meaningOf = ({ text, declared }: Candidate) => `${declared} ${text}`;
   return likely.every((candidate) => meaningOf(candidate) === meaningOf(likely[0])) ? likely[0] : undefined;
 }
@@ -133,8 +141,11 @@ function choose(matches: Candidate[], place: Place | undefined): Candidate | und
 /** For each optimised text, the functions in loaded files that Bun turns into it. */
 const matchesByText = new TextCache<{ matches: Candidate[]; loaded: number }>();
 
+const recovered = new WeakMap<AnyFunction, Original>();
+
 /** The source of a function on Bun, if it is beyond doubt. `site` is the call that it was passed to, if it was. */
-export function recoverOriginal(text: string, site: Error | undefined): Original | undefined {
+export function recoverOriginal(fn: AnyFunction, text: string, site: Error | undefined): Original | undefined {
+  if (recovered.has(fn)) return recovered.get(fn);
   const loaded = loadedFiles();
   let known = matchesByText.get(text);
   if (known?.loaded !== loaded.length) {
@@ -146,12 +157,36 @@ export function recoverOriginal(text: string, site: Error | undefined): Original
     }
     const shape = shapeOf(text);
     const search = (paths: string[]) =>
-      paths.flatMap((path) => candidatesIn(path, words)).filter((candidate) => candidate.shape === shape);
+      paths.flatMap((path) => candidatesIn(path, words)).filter((candidate) => candidate.shapes.includes(shape));
     const isPackage = (path: string) => /[\\/]node_modules[\\/]/.test(path);
     const callers = callerPlaces(site).map(({ file }) => file);
     const matches = search([...new Set([...callers, ...loaded.filter((path) => !isPackage(path))])]);
     known = { matches: matches.length > 0 ? matches : search(loaded.filter(isPackage)), loaded: loaded.length };
     matchesByText.set(text, known);
   }
-  return choose(known.matches, known.matches.length > 1 ? callerPlaces(site)[0] : undefined);
+  const original = choose(known.matches, known.matches.length > 1 ? callerPlaces(site)[0] : undefined);
+  if (original) recovered.set(fn, original);
+  return original;
+}
+
+const verdicts = new TextCache<boolean>();
+
+/**
+ * Whether a name that passes for a global is a variable after all, going by the files of the call. Only a file that
+ * seems to declare the name is parsed, and the function is taken to be the shortest there with all of its words.
+ */
+export function seemsDeclared(name: string, text: string, site: Error | undefined): boolean {
+  const key = `${name} ${text}`;
+  const known = verdicts.get(key);
+  if (known !== undefined) return known;
+  const word = name.replaceAll("$", "\\$");
+  const declares = new RegExp(
+    `\\b(?:const|let|var|function|class|enum|as|import)[\\s*]+${word}\\b|[{[(,:]\\s*${word}\\s*[\\]}),:=]|\\b${word}\\s*=>`,
+  );
+  const suspects = callerPlaces(site).map(({ file }) => file).filter((file) => declares.test(entryOf(file).source));
+  const words = suspects.length > 0 ? wordsOf(text) : [];
+  const [shortest] = suspects.flatMap((file) => candidatesIn(file, words))
+    .filter((candidate) => words.every((word) => candidate.text.includes(word)))
+    .sort((a, b) => a.text.length - b.text.length);
+  return verdicts.set(key, shortest?.declared.includes(name) ?? false);
 }

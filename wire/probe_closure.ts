@@ -143,7 +143,9 @@ export function addProperties(closure: ReadClosure, compiled: Compiled, holder?:
   }
   // V8 keeps a variable only for the functions that use it, and a key is not part of one.
   const lost = compiled.fieldKeys.find((name) => !closure.names.includes(name));
-  if (lost) return `it is a class with a field whose key, [${lost}], cannot be read. Set that field in the constructor.`;
+  if (lost) {
+    return `it is a class with a field whose key, [${lost}], cannot be read. Set that field in the constructor.`;
+  }
   const properties = ownProperties(fn, compiled, holders);
   return typeof properties === "string" ? properties : Object.assign(closure, properties);
 }
