@@ -1,6 +1,7 @@
 import { load } from "./host.ts";
 
 const files: Record<string, string> = {
+  "buffer": "buffer",
   "fs": "fs",
   "fs/promises": "fs_promises",
   "path": "path",
