@@ -31,6 +31,8 @@ export interface TaskOptions {
   kind: TaskKind;
   name: string;
   member?: string;
+  /** For calls to an actor: a call starts only once its caller's earlier calls of the same lane have ended. */
+  lane?: number;
   native?: boolean;
   allow?: Allow;
   timeoutMs?: number;
@@ -61,6 +63,8 @@ export interface Input<Name extends number | string> {
 /** A function with its variables. One session's programs with equal ids have equal bytes and dependencies. */
 export interface Program<Name extends number | string> extends Input<Name> {
   id: number;
+  /** Equal for programs with the same code, whatever their variables hold. A hint for caches. */
+  shape?: string;
 }
 
 /** Why a task failed: what it threw, or what befell it. */

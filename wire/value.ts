@@ -24,4 +24,6 @@ export const Flag = {
   code: 4,
   /** Holds futures, actors or other handles, which belong to the session that decodes them. */
   handles: 8,
+  /** A `Library`, which a sandbox evaluates once and keeps in a snapshot. */
+  library: 16,
 } as const;

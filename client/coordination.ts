@@ -1,0 +1,258 @@
+/** Variables, queues, locks, events and channels. Each is only a name: its state is the scheduler's. */
+import { show } from "../wire/units.ts";
+import type { WaitOptions } from "./requests.ts";
+import type { Session } from "./session.ts";
+
+export function checkCount(given: unknown, name: string): number {
+  if (Number.isSafeInteger(given) && given as number > 0) return given as number;
+  throw new TypeError(`Cannot use ${show(given)} as ${name}, which must be a whole number above zero.`);
+}
+
+/** What makes each handle again in another session. */
+export const recipes: WeakMap<object, { type: string; data: [name: string, count?: number] }> = new WeakMap();
+
+function register(handle: object, type: string, name: string, count?: number): void {
+  if (typeof name !== "string" || name === "" || name.length > 1_000) {
+    throw new TypeError(`Cannot use ${show(name)} as the name of a ${type}. Give a string of 1 to 1,000 characters.`);
+  }
+  recipes.set(handle, { type, data: [name, count] });
+}
+
+/**
+ * A value that every client and block can reach by name. Futures inside it stay alive while it holds them.
+ *
+ * ```ts
+ * import { afar } from "@afar/core";
+ *
+ * await afar.variable("rate").set(0.5);
+ * console.log(await afar.get(() => afar.variable("rate").get())); // 0.5
+ * ```
+ */
+export class Variable<T = unknown> {
+  #session: Session;
+
+  /** @internal */
+  constructor(session: Session, readonly name: string) {
+    this.#session = session;
+    register(this, "variable", name);
+  }
+
+  /** Its value, once it has one. A promise cannot give a future, so a bare future comes as its value. */
+  get({ signal }: WaitOptions = {}): Promise<Awaited<T>> {
+    return this.#session.requests.value({ op: "variable-get", name: this.name }, signal);
+  }
+
+  /** Gives it a copy of this value. */
+  async set(value: T, { signal }: WaitOptions = {}): Promise<void> {
+    await this.#session.requests.data({
+      op: "variable-set",
+      name: this.name,
+      value: this.#session.encode(value, "value"),
+    }, signal);
+  }
+
+  /** Takes its value away. */
+  async delete({ signal }: WaitOptions = {}): Promise<void> {
+    await this.#session.requests.data({ op: "variable-delete", name: this.name }, signal);
+  }
+}
+
+/**
+ * A first-in, first-out queue that every client and block can reach by name.
+ *
+ * ```ts
+ * import { afar } from "@afar/core";
+ *
+ * const jobs = afar.queue<number>("jobs", { capacity: 10 });
+ * await jobs.put(4);
+ * console.log(await afar.get(async () => await jobs.get() * 2)); // 8
+ * ```
+ */
+export class Queue<T = unknown> implements AsyncIterable<Awaited<T>> {
+  #session: Session;
+  #capacity: number | undefined;
+
+  /** @internal */
+  constructor(session: Session, readonly name: string, capacity?: number) {
+    this.#session = session;
+    this.#capacity = capacity === undefined || capacity === Infinity ? undefined : checkCount(capacity, "capacity");
+    register(this, "queue", name, this.#capacity);
+  }
+
+  /** Adds an item, waiting while the queue is full. */
+  async put(item: T, { signal }: WaitOptions = {}): Promise<void> {
+    const value = this.#session.encode(item, "item");
+    await this.#session.requests.data({ op: "queue-put", name: this.name, value, capacity: this.#capacity }, signal);
+  }
+
+  /** Takes the oldest item, waiting for one. A `get` that is aborted takes none. */
+  get({ signal }: WaitOptions = {}): Promise<Awaited<T>> {
+    return this.#session.requests.value({ op: "queue-get", name: this.name }, signal);
+  }
+
+  /** How many items it holds. */
+  size({ signal }: WaitOptions = {}): Promise<number> {
+    return this.#session.requests.data({ op: "queue-size", name: this.name }, signal);
+  }
+
+  /** Takes items for as long as the loop runs. */
+  async *values(options: WaitOptions = {}): AsyncGenerator<Awaited<T>, void, undefined> {
+    while (true) yield await this.get(options);
+  }
+
+  /** The same as `values()`. */
+  [Symbol.asyncIterator](): AsyncGenerator<Awaited<T>, void, undefined> {
+    return this.values();
+  }
+}
+
+/** The holding of a lock or semaphore. It ends with its holder, at the latest. */
+export interface Lease extends AsyncDisposable, Disposable {
+  /** Lets the next waiter in. A second call does nothing. */
+  release(): Promise<void>;
+}
+
+/**
+ * A lock, or a semaphore that several can hold at once. Waiters get in by turns.
+ *
+ * ```ts
+ * import { afar } from "@afar/core";
+ *
+ * await using lease = await afar.lock("ledger").acquire();
+ * ```
+ */
+export class Semaphore {
+  #session: Session;
+  #kind: "lock" | "semaphore";
+  #leases: number;
+
+  /** @internal */
+  constructor(session: Session, kind: "lock" | "semaphore", readonly name: string, leases: number) {
+    this.#session = session;
+    this.#kind = kind;
+    this.#leases = checkCount(leases, "the number of leases");
+    register(this, kind, name, leases);
+  }
+
+  /** Waits for a lease. */
+  acquire({ signal }: WaitOptions = {}): Promise<Lease> {
+    const { requests } = this.#session;
+    return requests.ask({ op: "acquire", kind: this.#kind, name: this.name, leases: this.#leases }, ({ request }) => {
+      let isHeld = true;
+      const release = () => {
+        if (isHeld) requests.abort(request);
+        isHeld = false;
+        return Promise.resolve();
+      };
+      return { release, [Symbol.asyncDispose]: release, [Symbol.dispose]: release };
+    }, signal);
+  }
+}
+
+/**
+ * A flag that every client and block can set, clear and wait for.
+ *
+ * ```ts
+ * import { afar } from "@afar/core";
+ *
+ * const waiter = afar.run(() => afar.event("go").wait());
+ * await afar.event("go").set();
+ * await waiter;
+ * ```
+ */
+export class ClusterEvent {
+  #session: Session;
+
+  /** @internal */
+  constructor(session: Session, readonly name: string) {
+    this.#session = session;
+    register(this, "event", name);
+  }
+
+  /** Lets all who wait, now or later, go on. */
+  async set({ signal }: WaitOptions = {}): Promise<void> {
+    await this.#session.requests.data({ op: "event-set", name: this.name }, signal);
+  }
+
+  /** Makes later waits wait again. */
+  async clear({ signal }: WaitOptions = {}): Promise<void> {
+    await this.#session.requests.data({ op: "event-clear", name: this.name }, signal);
+  }
+
+  /** Resolves once it is set. */
+  async wait({ signal }: WaitOptions = {}): Promise<void> {
+    await this.#session.requests.data({ op: "event-wait", name: this.name }, signal);
+  }
+}
+
+/**
+ * Carries each message to all who are listening when it is published.
+ *
+ * ```ts
+ * import { afar } from "@afar/core";
+ *
+ * const news = afar.channel<string>("news");
+ * const messages = news.values();
+ * await afar.get(() => news.publish("hello"));
+ * for await (const message of messages) {
+ *   console.log(message); // hello
+ *   break;
+ * }
+ * ```
+ */
+export class Channel<T = unknown> implements AsyncIterable<Awaited<T>> {
+  #session: Session;
+
+  /** @internal */
+  constructor(session: Session, readonly name: string) {
+    this.#session = session;
+    register(this, "channel", name);
+  }
+
+  /** Sends a copy to each listener. */
+  async publish(message: T, { signal }: WaitOptions = {}): Promise<void> {
+    await this.#session.requests.data({
+      op: "publish",
+      name: this.name,
+      value: this.#session.encode(message, "message"),
+    }, signal);
+  }
+
+  /** Listens from this call on, until the loop ends. */
+  values({ signal }: WaitOptions = {}): AsyncIterableIterator<Awaited<T>> {
+    const { requests } = this.#session;
+    const done = { done: true, value: undefined } as const;
+    const subscription = requests.ask({ op: "subscribe", name: this.name }, ({ request }) => request, signal);
+    const listening = new AbortController();
+    const leave = async () => {
+      if (listening.signal.aborted) return done;
+      listening.abort();
+      await subscription.then((request) => requests.abort(request), () => {});
+      return done;
+    };
+    subscription.catch(() => {});
+    const iterator: AsyncIterableIterator<Awaited<T>> = {
+      async next() {
+        try {
+          const either = signal ? AbortSignal.any([signal, listening.signal]) : listening.signal;
+          return {
+            done: false,
+            value: await requests.value<Awaited<T>>({ op: "receive", subscription: await subscription }, either),
+          };
+        } catch (error) {
+          if (listening.signal.aborted) return done;
+          await leave();
+          throw error;
+        }
+      },
+      return: leave,
+      [Symbol.asyncIterator]: () => iterator,
+    };
+    return iterator;
+  }
+
+  /** The same as `values()`. */
+  [Symbol.asyncIterator](): AsyncIterableIterator<Awaited<T>> {
+    return this.values();
+  }
+}

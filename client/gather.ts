@@ -1,0 +1,52 @@
+import { bindingOf, type Future } from "./future.ts";
+
+type Container = unknown[] | Map<unknown, unknown> | Set<unknown> | Record<string, unknown>;
+
+function isContainer(value: unknown): value is Container {
+  if (typeof value !== "object" || value === null) return false;
+  const proto = Object.getPrototypeOf(value);
+  return Array.isArray(value) || [Object.prototype, null, Map.prototype, Set.prototype].includes(proto);
+}
+
+function emptyLike(container: Container): Container {
+  if (Array.isArray(container)) return new Array(container.length);
+  if (container instanceof Map) return new Map();
+  return container instanceof Set ? new Set() : Object.create(Object.getPrototypeOf(container));
+}
+
+/** A copy of a structure, with each future in it replaced by its value. Cycles and shared parts stay as they are. */
+export async function gather(structure: unknown): Promise<unknown> {
+  const replacements = new Map<unknown, unknown>();
+  const containers: [copy: Container, entries: [unknown, unknown][]][] = [];
+  const futures: Future[] = [];
+  const visit = (value: unknown) => {
+    if (Object(value) !== value || replacements.has(value)) return;
+    if (bindingOf(value)) {
+      replacements.set(value, undefined);
+      futures.push(value as Future);
+    } else if (isContainer(value)) {
+      const copy = emptyLike(value);
+      replacements.set(value, copy);
+      containers.push([
+        copy,
+        value instanceof Map || value instanceof Set ? [...value.entries()] : Object.entries(value),
+      ]);
+    }
+  };
+  visit(structure);
+  for (const [, entries] of containers) for (const [key, value] of entries) visit(key), visit(value);
+
+  const values = await Promise.all(futures.map((future) => future.result()));
+  futures.forEach((future, index) => replacements.set(future, values[index]));
+  const replace = (value: unknown) => replacements.has(value) ? replacements.get(value) : value;
+  for (const [copy, entries] of containers) {
+    for (const [key, item] of entries) {
+      const value = replace(item);
+      if (copy instanceof Map) copy.set(replace(key), value);
+      else if (copy instanceof Set) copy.add(value);
+      else if (key !== "__proto__") (copy as Record<string, unknown>)[key as string] = value;
+      else Object.defineProperty(copy, key, { value, enumerable: true, writable: true, configurable: true });
+    }
+  }
+  return replace(structure);
+}

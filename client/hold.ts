@@ -1,0 +1,48 @@
+import type { Failure } from "../wire/tasks.ts";
+import type { Value } from "../wire/value.ts";
+import type { Settings } from "./options.ts";
+
+/** Where a future's task stands. `deferred` is a `where: "later"` task that nothing has needed yet. */
+export type FutureStatus = "deferred" | "pending" | "finished" | "error" | "cancelled";
+
+/** What the holds of one call share. */
+export interface Origin {
+  name: string;
+  settings: Settings;
+  site?: Error;
+  /** The future came inside a value, so its task is somebody else's. */
+  isForeign?: boolean;
+  /** Keeps the classes that were sent alive, so that results can be instances of them. */
+  pins?: object[];
+  /** Turns the decoded result into what the user gets. */
+  finish?(result: unknown): unknown;
+}
+
+/** A session's record of one future. The `Future` is a separate object, so that it can be seen to be collected. */
+export class Hold {
+  /** The future, held strongly while the task is pending: dropping a future does not cancel its task. */
+  future: object | undefined = undefined;
+  /** The result, if it came along with the news. */
+  value: Value | undefined = undefined;
+  failure: Failure | undefined = undefined;
+  waiters: (() => void)[] | undefined = undefined;
+  /** Calls of `result()` under way, which a release waits for. */
+  readers = 0;
+  progress = 0;
+  /** The result is this client's own native work, so code in it may run here. */
+  isTrusted = false;
+  /** Whether the session waits for it while it is pending, and so keeps its process open. */
+  isAwaited = true;
+  isObserved = false;
+  isReleased = false;
+  /** A retry was asked for, so news of a failure is stale until the scheduler says `pending`. */
+  isRetrying = false;
+  /** It was cancelled here, but had finished by the time that the scheduler heard. */
+  isOvertaken = false;
+
+  constructor(readonly id: number, public status: FutureStatus, readonly origin: Origin, readonly key?: string) {}
+
+  get isSettled(): boolean {
+    return this.status !== "pending" && this.status !== "deferred";
+  }
+}

@@ -1,0 +1,122 @@
+/** The client's platform on Deno and Bun. */
+import { Buffer } from "node:buffer";
+import process from "node:process";
+import { closest } from "fastest-levenshtein";
+import { capture } from "../scope/capture.ts";
+import { gatherLibrary, resolveImport } from "../scope/library/gather.ts";
+import { isBuiltIn } from "../scope/runtime.ts";
+import { callerFrames, mapStack } from "../scope/stack.ts";
+import { codec } from "../wire/codec/codec.ts";
+import type { Identities, Realm } from "../wire/codec/realm.ts";
+import { AfarError } from "../wire/errors.ts";
+import { blockExports, hostRealmBase, packValue } from "../wire/host_realm.ts";
+import { unpack } from "../wire/packing.ts";
+import { asCompleted } from "./as_completed.ts";
+import type { HostAbilities, Platform } from "./platform.ts";
+import { sessionsWithFailures } from "./reports.ts";
+import { replay, runHere } from "./run_here.ts";
+
+/** Frames kept of each submitting call: afar's own two, and enough of the user's to place it. Each costs time. */
+const SITE_FRAMES = 8;
+
+blockExports.set("asCompleted", asCompleted);
+
+/** The caller's functions, known by id for as long as they live. */
+function callerIdentities(): Identities {
+  const ids = new WeakMap<object, string>();
+  const values = new Map<string, WeakRef<object>>();
+  const collected = new FinalizationRegistry<string>((id) => values.delete(id));
+  const remember = (id: string, value: object) => {
+    ids.set(value, id);
+    values.set(id, new WeakRef(value));
+    collected.register(value, id);
+  };
+  return {
+    idOf(value) {
+      if (!ids.has(value)) remember(crypto.randomUUID(), value);
+      return ids.get(value)!;
+    },
+    find: (id) => values.get(id)?.deref(),
+    remember,
+  };
+}
+
+const callerRealm: Realm = {
+  ...hostRealmBase,
+  kind: "caller",
+  identities: callerIdentities(),
+  capture: () => capture,
+  importOf: (value) => capture.importOf(value),
+  importNow({ specifier }) {
+    throw new AfarError(
+      `Cannot receive something of '${specifier}', which this process did not send. Return data instead.`,
+    );
+  },
+  importLater: ({ specifier, file }) => import(file ?? specifier),
+};
+
+function site(): Error {
+  const { stackTraceLimit } = Error;
+  Error.stackTraceLimit = SITE_FRAMES;
+  const error = new Error();
+  Error.stackTraceLimit = stackTraceLimit;
+  return error;
+}
+
+function restack(error: Error, site: Error | undefined, seen = new Set<unknown>()): void {
+  const property = Object.getOwnPropertyDescriptor(error, "stack");
+  const own = (key: string) => Object.getOwnPropertyDescriptor(error, key)?.value;
+  const message = String(own("message") ?? "");
+  const title = message ? `${error.name}: ${message}` : error.name;
+  // QuickJS gives frames alone. Elsewhere they follow the message, which may itself look like frames.
+  const text = typeof property?.value === "string" ? property.value : "";
+  const after = message && !/^\s+at /.test(text) && text.includes(message)
+    ? text.slice(text.indexOf(message) + message.length)
+    : text;
+  const lines = after.split("\n").filter((line) => /^\s+at /.test(line));
+  // What lies below the user's outermost frame is afar's own.
+  const last = lines.findLastIndex((line) => line.includes("afar-code-"));
+  const frames = mapStack(
+    (last < 0 ? lines : lines.slice(0, last + 1)).filter((line) => !/\((sandbox|wire|client)\//.test(line)).join("\n"),
+    site,
+  );
+  const stack = [title, frames, site && callerFrames(site)].filter(Boolean).join("\n");
+  Reflect.defineProperty(error, "stack", { value: stack, writable: true, configurable: true });
+  seen.add(error);
+  for (const inner of [own("cause"), own("errors")].flat()) {
+    if (inner instanceof Error && !seen.has(inner) && seen.size < 100) restack(inner, undefined, seen);
+  }
+}
+
+const host: HostAbilities = {
+  site,
+  restack: (error, site) => restack(error, site),
+  sameBytes: ({ bytes }, other) =>
+    bytes === other.bytes || (bytes.length === other.bytes.length && Buffer.compare(bytes, other.bytes) === 0),
+  resolve: resolveImport,
+  gather: gatherLibrary,
+  isRuntimeGlobal: (name) => isBuiltIn(name, true),
+  later: (callback, delayMs) => void (setTimeout(callback, delayMs) as unknown as { unref(): void }).unref(),
+  // Through the console, so that output keeps its place among the caller's own and reaches a notebook.
+  print({ stream, text }) {
+    if (!text.endsWith("\n")) process[stream === "stderr" ? "stderr" : "stdout"].write(text);
+    else console[stream === "stderr" ? "error" : "log"]("%s", text.slice(0, -1));
+  },
+  runHere,
+  replay,
+};
+
+/** The platform of a client in the user's process. A native task's client differs in its realm. */
+export const hostPlatform: Platform = {
+  codec,
+  realm: callerRealm,
+  pack: packValue,
+  unpack: ({ bytes }) => unpack(bytes),
+  warn: (...message) => console.error("%s", ...message),
+  nearest: closest,
+  host,
+};
+
+process.on("exit", () => {
+  for (const reports of sessionsWithFailures) reports.reportAll();
+});

@@ -1,0 +1,45 @@
+import type { Output } from "../wire/client_messages.ts";
+import type { Codec } from "../wire/codec/codec.ts";
+import type { Encoded } from "../wire/codec/encode.ts";
+import type { Realm } from "../wire/codec/realm.ts";
+import type { Library } from "../wire/library.ts";
+import type { Parts, Value } from "../wire/value.ts";
+import type { Hold } from "./hold.ts";
+import type { Prepared } from "./inputs.ts";
+import type { Session } from "./session.ts";
+import type { Job } from "./submit.ts";
+
+/** What only a client on a real runtime can do. A sandbox's client does without. */
+export interface HostAbilities {
+  /** Notes where the user's call is, for the stack of an error that may come later. */
+  site(): Error;
+  /** Rewrites a task's error to show the user's lines, then the call that submitted it. */
+  restack(error: Error, site: Error | undefined): void;
+  sameBytes(first: Value, second: Value): boolean;
+  resolve(specifier: string, importer: string): string | undefined;
+  gather(specifier: string, importer: string): Promise<Library>;
+  /** Whether the runtime itself put this name on `globalThis`. */
+  isRuntimeGlobal(name: string): boolean;
+  /** Sets a timer that does not keep the process open. */
+  later(callback: () => void, delayMs: number): void;
+  print(output: Output): void;
+  /** Runs a task on this thread, and stores its result under its hold. */
+  runHere(session: Session, hold: Hold, job: Job, args: Prepared | undefined): void;
+  /** Runs a task again on this thread, and gives its result. */
+  replay(session: Session, hold: Hold): Promise<unknown>;
+}
+
+/** What the client needs from where it runs. It runs in the user's process, and inside tasks of both isolations. */
+export interface Platform {
+  codec: Codec;
+  realm: Realm;
+  pack(encoded: Encoded): Value;
+  /** In a sandbox, a value can be unpacked only once. */
+  unpack(value: Value): Parts;
+  warn(...message: unknown[]): void;
+  /** The most alike of these names. */
+  nearest(name: string, names: string[]): string;
+  host?: HostAbilities;
+  /** Present inside a task. */
+  task?: { owner(): string; lane(): number };
+}

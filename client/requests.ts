@@ -1,0 +1,82 @@
+import type { Question, Reply } from "../wire/client_messages.ts";
+import type { Session } from "./session.ts";
+
+/** Lets a wait be given up. */
+export interface WaitOptions {
+  /** Ends the wait, which rejects with the signal's reason. */
+  signal?: AbortSignal;
+}
+
+interface Open {
+  settle(reply: Reply): void;
+  reject(error: unknown): void;
+}
+
+/** The questions that a session has put to the scheduler. */
+export class Requests {
+  #open = new Map<number, Open>();
+  #next = 1;
+  #session: Session;
+
+  constructor(session: Session) {
+    this.#session = session;
+  }
+
+  get size(): number {
+    return this.#open.size;
+  }
+
+  /** `read` runs as the reply arrives, before a loan is accepted, so that the futures in it are held in time. */
+  ask<T>(question: Question, read: (reply: Reply) => T, signal?: AbortSignal): Promise<T> {
+    const session = this.#session;
+    return new Promise((resolve, reject) => {
+      session.checkOpen();
+      signal?.throwIfAborted();
+      const request = this.#next++;
+      const giveUp = () => {
+        this.#open.delete(request);
+        this.abort(request);
+        reject(signal!.reason);
+      };
+      const settle = (reply: Reply) => {
+        signal?.removeEventListener("abort", giveUp);
+        try {
+          if (reply.failure) throw session.reports.errorOf(reply.failure, false);
+          resolve(read(reply));
+        } catch (error) {
+          reject(error);
+        }
+        if (reply.loan) session.send({ type: "accept", request });
+      };
+      signal?.addEventListener("abort", giveUp, { once: true });
+      this.#open.set(request, { settle, reject });
+      session.send({ type: "ask", request, question });
+    });
+  }
+
+  /** Asks for something that needs no decoding. */
+  data<T>(question: Question, signal?: AbortSignal): Promise<T> {
+    return this.ask(question, ({ data }) => data as T, signal);
+  }
+
+  /** Asks for a value that another client or task may have made. */
+  value<T>(question: Question, signal?: AbortSignal): Promise<T> {
+    return this.ask(question, ({ value }) => this.#session.decode(value!, false) as T, signal);
+  }
+
+  /** Ends what a request was granted, such as a lease. */
+  abort(request: number): void {
+    this.#session.send({ type: "abort", request });
+  }
+
+  answer(reply: Reply): void {
+    const open = this.#open.get(reply.request);
+    this.#open.delete(reply.request);
+    open?.settle(reply);
+  }
+
+  failAll(error: Error): void {
+    for (const { reject } of this.#open.values()) reject(error);
+    this.#open.clear();
+  }
+}

@@ -1,0 +1,250 @@
+import type { Call } from "../wire/client_messages.ts";
+import type { AnyFunction, CaptureContext, Supplied } from "../wire/code.ts";
+import { nestedKey, type TaskKind, type TaskOptions } from "../wire/tasks.ts";
+import { show } from "../wire/units.ts";
+import { bindingOf, type Future, HeldFuture } from "./future.ts";
+import type { Hold, Origin } from "./hold.ts";
+import type { Prepared } from "./inputs.ts";
+import { type Settings, taskOptions, type Variables } from "./options.ts";
+import type { Session } from "./session.ts";
+
+/** A function that has been read and encoded, ready to be called any number of times. */
+export interface Job {
+  options: TaskOptions;
+  program: Prepared;
+  origin: Origin;
+  capturing: CaptureContext;
+}
+
+/** A function that stands for another, as a `ScopedFunction` does, offers this under `SEND_AS`. */
+interface SendAs {
+  fn: AnyFunction;
+  supplied: Variables;
+  finish?(result: unknown): unknown;
+}
+
+const SEND_AS = Symbol.for("afar.sendAs");
+
+const isMap = (variables: Variables): variables is ReadonlyMap<string, unknown> =>
+  typeof (variables as Map<string, unknown>).has === "function" && Symbol.iterator in variables;
+
+const has = (variables: Variables, name: string): boolean =>
+  isMap(variables)
+    ? variables.has(name)
+    : Object.hasOwn(variables, name) || (name in variables && !(name in Object.prototype));
+
+const get = (variables: Variables, name: string): unknown =>
+  isMap(variables) ? variables.get(name) : (variables as Record<string, unknown>)[name];
+
+/** Turns the calls of one `Afar` into holds and messages. */
+export class Submitter {
+  #lastOptions: TaskOptions | undefined;
+  #supplied: Supplied | undefined;
+
+  constructor(readonly session: Session, readonly settings: Settings) {}
+
+  /** Reads a function, with the values that its variables have now. */
+  readFunction(given: unknown, kind: TaskKind, site: Error | undefined): Job {
+    if (typeof given !== "function") throw new TypeError(`Cannot run ${show(given)}, as it is not a function.`);
+    const sendAs = (given as { [SEND_AS]?(): SendAs })[SEND_AS]?.();
+    const fn = sendAs?.fn ?? given as AnyFunction;
+    const capturing = this.capturing(site, sendAs?.supplied);
+    const program = this.session.inputs.prepareFunction(fn, undefined, capturing);
+    const job = this.#job(kind, typeof given.name === "string" && given.name || "task", program, capturing);
+    job.origin.finish = sendAs?.finish;
+    return job;
+  }
+
+  readBlock(block: unknown, results: string[] | undefined, scope: Variables | undefined, site: Error | undefined): Job {
+    if (typeof block !== "function" && typeof block !== "string") {
+      throw new TypeError(
+        `Cannot run ${show(block)}. A block is a function of no arguments, or a string of TypeScript.`,
+      );
+    }
+    if (typeof block === "function" && SEND_AS in block && !results) return this.readFunction(block, "call", site);
+    const { session } = this;
+    const capturing = this.capturing(site, scope);
+    const closure = session.platform.realm.capture().readBlock(block as AnyFunction | string, results, capturing);
+    // A stand-in is the root, so that a block that names itself gets the function, not its own compiled form.
+    const program = session.inputs.prepareFunction(() => {}, closure, capturing);
+    const name = (typeof block === "function" && block.name) || results?.join(", ") || "block";
+    return this.#job(results ? "bundle" : "call", name, program, capturing);
+  }
+
+  capturing(site: Error | undefined, scope?: Variables): CaptureContext {
+    this.session.checkOpen();
+    const supplied = scope
+      ? this.#supply([scope, ...this.settings.scopes ?? []])
+      : this.#supplied ??= this.#supply(this.settings.scopes ?? []);
+    return { supplied, native: this.settings.isolation === "native" || this.settings.where === "locally", site };
+  }
+
+  prepareArguments(
+    job: Pick<Job, "capturing" | "options"> & { program?: Prepared },
+    args: unknown[],
+  ): Prepared | undefined {
+    if (args.length === 0) return undefined;
+    const { inputs } = this.session;
+    const prepared = inputs.prepare(args, { name: "arguments", capturing: job.capturing, program: job.program?.nodes });
+    inputs.noteArguments(job.options.name, prepared.value);
+    return prepared;
+  }
+
+  /** Submits one call for each argument list. */
+  launch(
+    job: Job,
+    calls: (Prepared | undefined)[],
+    keyAt: (index: number) => string | undefined,
+    isRepeat = false,
+  ): Hold[] {
+    const { session } = this;
+    const { options } = job;
+    const runHere = this.#runsHere(job) && session.platform.host!.runHere;
+    const program = runHere ? undefined : session.inputs.program(job.program, isRepeat ? undefined : options.name);
+    const holds = calls.map((args, index) => {
+      const key = runHere ? undefined : keyAt(index);
+      const origin = args?.pins?.length
+        ? { ...job.origin, pins: [...job.origin.pins ?? [], ...args.pins] }
+        : job.origin;
+      const hold = this.newHold(options.later ? "deferred" : "pending", origin, key);
+      if (runHere) runHere(session, hold, job, args);
+      else session.submit({ options, program }, this.call(hold, args, key));
+      return hold;
+    });
+    this.honourSignal(holds);
+    return holds;
+  }
+
+  /** Submits one call. */
+  launchOne<T>(job: Job, args: unknown[], key: string | undefined = this.settings.key): Future<T> {
+    const [hold] = this.launch(job, [this.prepareArguments(job, args)], () => key);
+    return new HeldFuture(this.session, hold);
+  }
+
+  /** Runs a block once, and gives a future for each of its named variables. */
+  launchNamed(job: Job, names: string[]): Record<string, Future> {
+    const { session, settings: { key } } = this;
+    const [whole] = this.launch(job, [undefined], () => key && `${key}[${names}]`);
+    const options: TaskOptions = {
+      kind: "pick",
+      name: job.options.name,
+      later: job.options.later,
+      priority: job.options.priority,
+    };
+    const holds = names.map((name, index) => {
+      const hold = this.newHold(options.later ? "deferred" : "pending", job.origin, key && `${key}.${name}`);
+      session.submit({ options }, { hold: hold.id, key: key && `${key}.${name}`, deps: [whole.id], index });
+      return hold;
+    });
+    this.honourSignal(holds);
+    // Only the picks want the block now, so it stops once none of them is wanted.
+    whole.isObserved = true;
+    if (!this.#runsHere(job)) session.release(whole);
+    return Object.fromEntries(names.map((name, index) => [name, new HeldFuture(session, holds[index])]));
+  }
+
+  scatter<T>(value: T, broadcast: boolean, name = "value"): Future<T> {
+    const { session, settings } = this;
+    const capturing = this.capturing(session.platform.host?.site());
+    const prepared = session.inputs.prepare(value, { name, capturing });
+    const options = taskOptions({ ...settings, where: undefined }, "call", "scatter");
+    const origin = { name: options.name, settings, site: capturing.site, pins: prepared.pins };
+    const key = name === "value" ? settings.key : undefined;
+    if (prepared.deps || key) {
+      // A task replaces the futures in it by their values.
+      const program = session.inputs.prepare([value], { name, capturing });
+      const [hold] = this.launch({ options, program, origin, capturing }, [undefined], () => key, true);
+      if (broadcast) session.requests.data({ op: "replicate", holds: [hold.id] }).catch(() => {});
+      return new HeldFuture(session, hold);
+    }
+    const hold = this.newHold("pending", origin);
+    session.send({ type: "put", hold: hold.id, value: prepared.value, options, broadcast });
+    this.honourSignal([hold]);
+    return new HeldFuture(session, hold);
+  }
+
+  newHold(status: "pending" | "deferred", origin: Origin, key?: string): Hold {
+    const { task } = this.session.platform;
+    return this.session.newHold(status, origin, key && task ? nestedKey(task.owner(), key) : key);
+  }
+
+  call(hold: Hold, args: Prepared | undefined, key?: string): Call {
+    const call: Call = { hold: hold.id };
+    if (args) call.value = args.value;
+    if (args?.deps) call.deps = args.deps;
+    if (key !== undefined) call.key = key;
+    return call;
+  }
+
+  /** A signal that has already aborted fires no event. */
+  honourSignal(holds: Hold[]): void {
+    if (this.settings.signal?.aborted) this.session.cancel(holds, "The task was cancelled by its signal.");
+  }
+
+  #runsHere({ options: { kind } }: Job): boolean {
+    if (this.settings.where !== "locally" || !this.session.platform.host) return false;
+    if (kind === "call" || kind === "bundle") return true;
+    throw new TypeError(
+      `Cannot run ${kind === "actor" ? "an actor" : "a stream"} under where: "locally". Call it directly to debug it.`,
+    );
+  }
+
+  #job(kind: TaskKind, name: string, program: Prepared, capturing: CaptureContext): Job {
+    const { settings } = this;
+    // Calls that share one options object travel as one message.
+    const last = this.#lastOptions;
+    const options = last?.kind === kind && last.name === (settings.name ?? name)
+      ? last
+      : taskOptions(settings, kind, name);
+    this.#lastOptions = options;
+    return {
+      options,
+      program,
+      capturing,
+      origin: { name: options.name, settings, site: capturing.site, pins: program.pins },
+    };
+  }
+
+  #supply(scopes: Variables[]): Supplied {
+    const { settings: { data }, session } = this;
+    const isData = (name: string) =>
+      data !== undefined && has(data, name) && !(data === globalThis && session.platform.host?.isRuntimeGlobal(name));
+    return {
+      has: (name) => scopes.some((scope) => has(scope, name)) || isData(name),
+      get: (name) => {
+        const scope = scopes.find((scope) => has(scope, name));
+        return scope ? get(scope, name) : this.#dataEntry(data!, name);
+      },
+    };
+  }
+
+  /** An entry of `data`, sent once. Code and handles stay as they are, so the caller can still use them. */
+  #dataEntry(data: object, name: string): unknown {
+    const { session } = this;
+    const value = get(data, name);
+    const isObject = typeof value === "object" && value !== null;
+    if (typeof value === "function" || (isObject && (bindingOf(value) || session.handles.describe(session, value)))) {
+      return value;
+    }
+    if (isObject && session.platform.realm.importOf(value)) return value;
+    const future = new Submitter(session, { ...this.settings, data: undefined, signal: undefined, name }).scatter(
+      value,
+      false,
+      name,
+    );
+    store(data, name, future);
+    return future;
+  }
+}
+
+/** Writes an entry of `data`. */
+export function store(data: object, name: string, value: unknown): void {
+  if (data instanceof Map) data.set(name, value);
+  else if (
+    name === "__proto__"
+      ? !Reflect.defineProperty(data, name, { value, enumerable: true, writable: true, configurable: true })
+      : !Reflect.set(data, name, value)
+  ) {
+    throw new TypeError(`Cannot write '${name}' to data, which is read-only. Pass such variables as scope.`);
+  }
+}

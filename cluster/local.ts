@@ -1,0 +1,60 @@
+import { closest } from "fastest-levenshtein";
+import { Afar } from "../client/afar.ts";
+import { handles } from "../client/handles.ts";
+import { hostPlatform } from "../client/host_platform.ts";
+import { checkEach } from "../client/options.ts";
+import { Session } from "../client/session.ts";
+import type { ClientLink } from "../wire/client_messages.ts";
+import type { WorkerOffer } from "../wire/tasks.ts";
+import { EmbeddedCluster } from "./embedded.ts";
+import { offerOf, workerChecks, type WorkerOptions } from "./worker_offer.ts";
+
+/** One worker, or with `workers` several, for which the other options are defaults. */
+export interface LocalClusterOptions extends WorkerOptions {
+  /** The workers, each with a store and threads of its own. */
+  workers?: readonly WorkerOptions[];
+}
+
+/** An `Afar` whose link is opened on first use. */
+export function afarOn(openLink: () => ClientLink): Afar {
+  return new Afar(new Session(hostPlatform, handles, openLink));
+}
+
+export function offersOf(options: LocalClusterOptions): WorkerOffer[] {
+  const checkWorkers = (given: unknown) => {
+    if (Array.isArray(given) && given.length > 0) return given;
+    throw new TypeError(
+      "Cannot use that as workers. Give one object for each, as in workers: [{ threads: 1 }, { threads: 1 }].",
+    );
+  };
+  const { workers = [{}], ...shared }: LocalClusterOptions = checkEach(options, {
+    ...workerChecks,
+    workers: checkWorkers,
+  }, closest);
+  const offers = workers.map((own, index) => offerOf({ ...shared, ...own }, `worker-${index + 1}`, workers.length));
+  const twice = offers.find(({ name }, index) => offers.findIndex((other) => other.name === name) < index);
+  if (twice) throw new TypeError(`Cannot have two workers named '${twice.name}'. Give each its own name.`);
+  return offers;
+}
+
+/** A link to a new cluster of its own, which ends with it. */
+export function linkToNewCluster(offers: WorkerOffer[]): ClientLink {
+  const cluster = new EmbeddedCluster(offers);
+  return cluster.connect(() => cluster.close());
+}
+
+/**
+ * Starts a cluster of threads in this process.
+ *
+ * ```ts
+ * import { localCluster } from "@afar/core";
+ *
+ * await using afar = await localCluster({ threads: 2, memory: "1GB" });
+ * console.log(await afar.get(() => 6 * 7)); // 42
+ * ```
+ */
+// deno-lint-ignore require-await -- bad options reject, as they do for connect
+export async function localCluster(options: LocalClusterOptions = {}): Promise<Afar> {
+  const offers = offersOf(options);
+  return afarOn(() => linkToNewCluster(offers));
+}

@@ -1,0 +1,113 @@
+/** What the host calls in a sandbox. One sandbox runs one task, or one actor. */
+import type { Encoded } from "../../wire/codec/encode.ts";
+import type { Graph } from "../../wire/codec/graph.ts";
+import type { Library } from "../../wire/library.ts";
+import { reviveFunction } from "../../wire/revive.ts";
+import { type TaskClient, TaskRuntime } from "../../wire/task_runtime.ts";
+import type { TaskKind } from "../../wire/tasks.ts";
+import { Flag, type Parts } from "../../wire/value.ts";
+import { installGlobals } from "./globals.ts";
+import { callHost, compile, load, sendHost } from "./host.ts";
+import { codec, libraryLoader, realm } from "./realm.ts";
+
+export { answer } from "./host.ts";
+
+/** The nested client, which is built beside the guest and loaded by name. */
+interface ClientModule {
+  openGuestClient(guest: object): TaskClient;
+  stash(parts: Parts): void;
+  receive(events: string): void;
+}
+
+const client = () => load("client/guest_platform.ts") as ClientModule;
+
+const runtime: TaskRuntime = new TaskRuntime({
+  codec,
+  realm,
+  input: (id) => callHost("input", id) as Parts,
+  openClient: () => client().openGuestClient({ codec, realm, callHost, sendHost, lane: () => runtime.lane }),
+  finish(call: number, results: Encoded[]) {
+    if (results.length === 0) callHost("finish", undefined, call);
+    for (let at = 0; at < results.length; at++) {
+      const { refs } = results[at];
+      if (at === results.length - 1 && !refs) sendHost("finish", results[at], call);
+      else sendHost(at === results.length - 1 ? "finish" : "part", results[at], call, refs);
+    }
+  },
+  fail(call, thrown) {
+    try {
+      sendHost("fail", thrown, call, thrown.refs);
+    } catch (error) {
+      reportError(error);
+    }
+  },
+});
+
+installGlobals();
+
+export function loadModule(id: string): void {
+  load(id);
+}
+
+/** Decodes an input ahead of the task, and evaluates it if it is a library. */
+export function preload(id: number, isLibrary: boolean): void {
+  const value = runtime.input(id);
+  try {
+    if (isLibrary && "modules" in (value as Library)) libraryLoader().load(value as Library);
+  } catch {
+    // The block meets the same error when it imports the library, and may catch it there.
+  }
+}
+
+/** Compiles a program's functions, and keeps nothing else of it. */
+export function precompile({ flags, body }: Parts): void {
+  if (!(flags & Flag.code)) return;
+  for (const special of (body as Graph)[2]) {
+    if (special.kind !== "function") continue;
+    reviveFunction(
+      special.code,
+      special.names,
+      special.cells?.map((cell) => cell < 0 ? undefined : { value: 0 }),
+      compile,
+    );
+  }
+}
+
+/** Says whether the program could be decoded. If not, the call has failed. */
+export function loadProgram(call: number, program: Parts, deps: number[] | undefined): boolean {
+  try {
+    runtime.loadProgram(program, deps);
+    return true;
+  } catch (error) {
+    runtime.fail(call, error);
+    return false;
+  }
+}
+
+/** Starts an ordinary call. It has few arguments, since each costs a tiny task time. */
+export function run(args: Parts | undefined): void {
+  runtime.start(0, "call", undefined, args, undefined);
+}
+
+export function start(call: number, kind: TaskKind, member?: string, args?: Parts, deps?: number[]): void {
+  runtime.start(call, kind, member, args, deps);
+}
+
+export function stash(parts: Parts): void {
+  client().stash(parts);
+}
+
+export function receive(events: string): void {
+  client().receive(events);
+}
+
+/** Takes an exception that no promise carries, such as one from a timer. */
+export function reportError(error: unknown): void {
+  let encoded: Encoded;
+  try {
+    encoded = runtime.encode(error, {});
+  } catch {
+    encoded = runtime.encode(error, { sketch: true });
+  }
+  sendHost("uncaught", encoded);
+}

@@ -1,0 +1,84 @@
+/** The codec as a sandbox has it. Each part is compiled on first use, as every task copies what the snapshot holds. */
+import type { AnyFunction, Capture } from "../../wire/code.ts";
+import type { Codec } from "../../wire/codec/codec.ts";
+import { type DecoderParts, decodeWith } from "../../wire/codec/decode.ts";
+import { type EncoderParts, encodeWith } from "../../wire/codec/encode.ts";
+import { decodedImports, type ImportSource, type Realm, taskIdentities } from "../../wire/codec/realm.ts";
+import { AfarError } from "../../wire/errors.ts";
+import type { LibraryLoader } from "../../wire/library_loader.ts";
+import { callHost, compile, load } from "./host.ts";
+
+// deno-lint-ignore no-explicit-any -- the interface that each is given to names its type
+const part = (name: string) => (): any => load(`wire/codec/${name}.ts`);
+const encoderParts: EncoderParts = { objects: part("encode_objects"), code: part("encode_code") };
+const decoderParts: DecoderParts = {
+  objects: part("decode_objects"),
+  references: part("decode_references"),
+  order: part("decode_order"),
+};
+
+export const codec: Codec = {
+  encode: (value, options) => encodeWith(encoderParts, value, options),
+  decode: (parts, options) => decodeWith(decoderParts, parts, options),
+};
+
+const exportModules: Record<string, string> = {
+  currentTask: "sandbox/guest/task_info.ts",
+  registerType: "wire/register_type.ts",
+  asCompleted: "client/as_completed.ts",
+};
+const exportNames = new Map<unknown, string>();
+const { random } = Math;
+let capture: Capture | undefined;
+let loader: LibraryLoader | undefined;
+
+function builtin(name: string): unknown {
+  return (load("sandbox/guest/builtins.ts") as typeof import("./builtins.ts")).builtin(name);
+}
+
+export function libraryLoader(): LibraryLoader {
+  type Module = typeof import("../../wire/library_loader.ts");
+  return loader ??= new (load("wire/library_loader.ts") as Module).LibraryLoader({ compile, builtin });
+}
+
+let hasImports = false;
+
+function importNow({ specifier, file, library }: ImportSource): object {
+  hasImports = true;
+  const code = library();
+  if (code) return libraryLoader().load(code);
+  const name = file ?? specifier;
+  const module = builtin(name);
+  if (module) return { ...module, default: module };
+  throw new AfarError(
+    name.startsWith("node:")
+      ? `The sandbox has no '${name}'. Run trusted code that needs it with isolation: "native".`
+      : `Cannot import '${specifier}', as its code was not sent. Write its name as a literal in import(), or import it at the top of the file.`,
+  );
+}
+
+export const realm: Realm = {
+  kind: "sandbox",
+  identities: taskIdentities(() => `${random()}${random()}`),
+  compile,
+  capture: () =>
+    capture ??= (load("wire/probe_capture.ts") as typeof import("../../wire/probe_capture.ts"))
+      .probeCapture((request) => callHost("compile", request) as never),
+  exportNamed(name) {
+    const value = (load(exportModules[name]) as Record<string, AnyFunction>)[name];
+    exportNames.set(value, name);
+    return value;
+  },
+  nameOfExport: (value) => exportNames.get(value),
+  importOf(value) {
+    if (!hasImports) return undefined;
+    const decoded = decodedImports.get(value);
+    const found = decoded ? undefined : loader?.exportOf(value);
+    return found ? { specifier: found.library.entry, importer: "", file: found.library.entry, ...found } : decoded;
+  },
+  importNow,
+  importLater: (source) => new Promise((resolve) => resolve(importNow(source))),
+  isProxy: () => false,
+  isHostClass: () => false,
+  makeBuffer: (bytes) => (builtin("buffer") as { Buffer: { from(bytes: ArrayBuffer): Uint8Array } }).Buffer.from(bytes),
+};

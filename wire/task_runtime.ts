@@ -1,0 +1,169 @@
+/** What happens around a user's function, wherever it runs: inputs are decoded, it is called, its result is encoded. */
+import type { Codec } from "./codec/codec.ts";
+import type { DecodeOptions } from "./codec/decode.ts";
+import type { Encoded, EncodeOptions } from "./codec/encode.ts";
+import type { HandleRecord } from "./codec/graph.ts";
+import type { Realm } from "./codec/realm.ts";
+import type { TaskKind } from "./tasks.ts";
+import { Flag, type Parts } from "./value.ts";
+
+/** The client through which a task reaches its cluster. */
+export interface TaskClient {
+  describeHandle(value: object): HandleRecord | undefined;
+  makeHandle(handle: HandleRecord, isHostile: boolean): unknown;
+  /** Hands over one item of a stream, and says whether the reader wants more. */
+  emit(item: unknown): Promise<boolean>;
+  /** Sends what it has queued. */
+  flush(): void;
+}
+
+/** What a runtime needs from the sandbox or thread that it is in. */
+export interface RuntimeHost {
+  codec: Codec;
+  realm: Realm;
+  /** A dependency, by the number that its worker gave it. */
+  input(id: number): Parts;
+  openClient(runtime: TaskRuntime): TaskClient;
+  /** Ends a call with its result: one value, several for a `bundle`, none for an `actor`. */
+  finish(call: number, results: Encoded[]): void;
+  fail(call: number, thrown: Encoded): void;
+}
+
+type Callable = (...args: unknown[]) => unknown;
+
+const isThenable = (value: unknown): value is PromiseLike<unknown> =>
+  (typeof value === "object" || typeof value === "function") &&
+  typeof (value as PromiseLike<unknown>)?.then === "function";
+
+/** One task, or one actor with all its calls. */
+export class TaskRuntime {
+  /** Dependencies decoded so far. Each is one object however often it is named. */
+  readonly inputs: Map<number, unknown> = new Map();
+  /**
+   * Goes up when a call enters an actor that is already in one. Calls that the actor makes wait only for its earlier
+   * calls of the same lane, so two actors can call each other to any depth.
+   */
+  lane = 0;
+  #host: RuntimeHost;
+  #client: TaskClient | undefined;
+  #program: unknown;
+  #shared: { nodes?: unknown[] } = {};
+  #actor: Record<string, unknown> | undefined;
+  #openCalls = 0;
+
+  constructor(host: RuntimeHost) {
+    this.#host = host;
+  }
+
+  /** Decodes a dependency. Ahead of any task, this lets a snapshot hold it. */
+  input(id: number): unknown {
+    if (!this.inputs.has(id)) this.inputs.set(id, this.#decode(this.#host.input(id)));
+    return this.inputs.get(id);
+  }
+
+  loadProgram(parts: Parts, deps: number[] | undefined): void {
+    this.#program = this.#decode(parts, deps, true);
+  }
+
+  /** Starts a call. It ends in the host's `finish` or `fail`, at once unless the function gives a promise. */
+  start(
+    call: number,
+    kind: TaskKind,
+    member: string | undefined,
+    args: Parts | undefined,
+    deps: number[] | undefined,
+  ): void {
+    if (this.#openCalls++ > 0) this.lane++;
+    try {
+      const list = args ? this.#decode(args, deps) as unknown[] : [];
+      if (this.#actor) this.inputs.clear();
+      const result = this.#invoke(kind, member!, list);
+      if (isThenable(result)) {
+        Promise.resolve(result).then((value) => this.#finish(call, kind, value), (error) => this.fail(call, error));
+      } else this.#finish(call, kind, result);
+    } catch (error) {
+      this.fail(call, error);
+    }
+  }
+
+  fail(call: number, thrown: unknown): void {
+    let encoded: Encoded;
+    try {
+      encoded = this.encode(thrown, { name: "error" });
+    } catch {
+      encoded = this.encode(thrown, { sketch: true });
+    }
+    this.#openCalls--;
+    this.#client?.flush();
+    this.#host.fail(call, encoded);
+  }
+
+  encode(value: unknown, options: Partial<EncodeOptions>): Encoded {
+    const client = this.#client;
+    const handle = client && !options.sketch ? (value: object) => client.describeHandle(value) : undefined;
+    return this.#host.codec.encode(value, { realm: this.#host.realm, handle, ...options });
+  }
+
+  #invoke(kind: TaskKind, member: string, args: unknown[]): unknown {
+    const program = this.#program;
+    switch (kind) {
+      case "actor":
+        this.#actor = new (program as new (...args: unknown[]) => Record<string, unknown>)(...args);
+        return undefined;
+      case "field":
+        // The caller cannot tell a field that holds a function from any other until it calls it.
+        return typeof this.#actor![member] === "function" ? undefined : this.#actor![member];
+      case "method": {
+        const method = this.#actor![member];
+        if (typeof method === "function") return method.apply(this.#actor, args);
+        throw new TypeError(`Cannot call '${member}', as ${this.#actor!.constructor?.name} has no such method.`);
+      }
+      case "stream":
+        return this.#stream((program as Callable)(...args));
+      default:
+        // Data that holds futures is sent as a list of itself, to have them replaced.
+        return typeof program === "function" ? program(...args) : (program as unknown[])[0];
+    }
+  }
+
+  async #stream(source: unknown): Promise<void> {
+    const items = await source as AsyncIterable<unknown>;
+    if (!(Symbol.asyncIterator in Object(items) || Symbol.iterator in Object(items))) {
+      throw new TypeError(
+        "Cannot stream from a function that gives no iterable. Write it as `async function* () { … }`.",
+      );
+    }
+    const client = this.#openClient();
+    for await (const item of items) if (!await client.emit(item)) break;
+  }
+
+  #finish(call: number, kind: TaskKind, value: unknown): void {
+    let results: Encoded[];
+    try {
+      if (kind === "actor") results = [];
+      else if (kind === "bundle") results = (value as unknown[]).map((item) => this.encode(item, { name: "result" }));
+      else results = [this.encode(value, { name: "result" })];
+      this.#client?.flush();
+      this.#host.finish(call, results);
+      this.#openCalls--;
+    } catch (error) {
+      this.fail(call, error);
+    }
+  }
+
+  #openClient(): TaskClient {
+    return this.#client ??= this.#host.openClient(this);
+  }
+
+  #decode(parts: Parts, deps?: number[], isProgram = false): unknown {
+    if (!(parts.flags & Flag.graph)) return parts.body;
+    const options: DecodeOptions = {
+      realm: this.#host.realm,
+      isProgram,
+      program: this.#shared,
+      dependency: deps && ((index) => this.input(deps[index])),
+      handle: (handle, isHostile) => this.#openClient().makeHandle(handle, isHostile),
+    };
+    return this.#host.codec.decode(parts, options);
+  }
+}
