@@ -41,7 +41,7 @@ interface Process {
 
 /** The `process` of one module. Packages test for switches such as `NODE_ENV`, so one that is not granted is unset. */
 export function processFor(id: string): object {
-  const real = (globalThis as { process?: Process }).process ?? { env: {}, versions: {} };
+  const real: Process = Reflect.get(globalThis, "process" as string) ?? { env: {}, versions: {} };
   if (real.versions.node) return real;
   const read = (name: string | symbol) => {
     try {
