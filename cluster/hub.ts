@@ -1,10 +1,12 @@
 import { Scheduler } from "../scheduler/scheduler.ts";
 import type { ClientEvent, ClientMessage } from "../wire/client_messages.ts";
+import type { ClusterStatus } from "../wire/status.ts";
 import type { WorkerOffer } from "../wire/tasks.ts";
 import type { WorkerNews, WorkerOrder } from "../wire/worker_messages.ts";
+import type { Engine } from "./engine.ts";
 
 /** Gives the scheduler a clock, and carries what it says to its clients and workers once a tick. */
-export class Hub {
+export class Hub implements Engine {
   readonly scheduler: Scheduler;
   #clients = new Map<string, (events: ClientEvent[]) => void>();
   #workers = new Map<string, (orders: WorkerOrder[]) => void>();
@@ -47,6 +49,14 @@ export class Hub {
   fromWorker(name: string, news: WorkerNews[]): void {
     this.scheduler.fromWorker(name, news, Date.now());
     this.#flushSoon();
+  }
+
+  status(): ClusterStatus {
+    return this.scheduler.status();
+  }
+
+  leftovers(): string[] {
+    return this.scheduler.leftovers();
   }
 
   close(): void {
