@@ -1,4 +1,4 @@
-// deno-lint-ignore-file ban-ts-comment no-unused-vars no-var no-inner-declarations no-unreachable
+// deno-lint-ignore-file no-unused-vars no-var no-inner-declarations no-unreachable
 // @ts-nocheck: innerscope reads variables that the compiler takes for unused
 import assert from "node:assert/strict";
 import { test } from "node:test";

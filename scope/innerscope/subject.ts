@@ -118,7 +118,7 @@ export class Subject {
   }
 
   #recover({ text }: Source): Source {
-    const original = recoverOriginal(text, this.#site) ??
+    const original = recoverOriginal(this.fn, text, this.#site) ??
       this.#refuse(`Bun has optimised its variables away, and its source could not be found beyond doubt: ${PRELOAD}.`);
     return writtenSource(original);
   }
