@@ -1,7 +1,7 @@
 import { errorOf, type Fault, faultOf } from "../wire/errors.ts";
 import { allocatePacked, BODY_START, flagsOf, layoutOf, packedSize } from "../wire/packing.ts";
 import { Flag } from "../wire/value.ts";
-import { type Handle, type QuickJs, VALUE_BYTES, ValueTag } from "./abi.ts";
+import { Address, type Handle, type QuickJs, VALUE_BYTES, ValueTag } from "./abi.ts";
 import type { Memory } from "./memory.ts";
 import { GuestThrew, type Realm } from "./realm.ts";
 
@@ -24,6 +24,8 @@ const HELPERS = ["start", "newParts", "addBuffer", "raise", "describe"] as const
 /** The ids of `Natives`, in the order that `start` takes them. */
 const Native = { call: 1, send: 2, compile: 3, define: 4 } as const;
 const SLOTS = 64;
+/** The least of a guest's heap that an `ArrayBuffer` takes. */
+const BUFFER_BYTES = 64;
 
 /** The host's end of `guest/boot.ts`: calls in both directions, with their arguments and their errors. */
 export class Bridge {
@@ -176,9 +178,15 @@ export class Bridge {
     const memory = this.#memory;
     const flags = Number(realm.read(args)) | Flag.untrusted;
     const count = Number(realm.read(args + 2 * VALUE_BYTES));
+    if (count * BUFFER_BYTES > memory.heapEnd - Address.heapStart) {
+      throw new TypeError("Cannot send a value that lists more buffers than the sandbox holds.");
+    }
     const handles = [realm.encode(args + VALUE_BYTES)];
     try {
-      for (let i = 0; i < count; i++) handles.push(realm.item(args + 3 * VALUE_BYTES, i));
+      for (let i = 0; i < count; i++) {
+        handles.push(realm.item(args + 3 * VALUE_BYTES, i));
+        memory.spend(BUFFER_BYTES);
+      }
       // Getters could have moved a buffer until now.
       const extents = handles.map((handle) => realm.extentOf(handle));
       const lengths = extents.slice(1).map(({ length }) => length);
@@ -188,6 +196,7 @@ export class Bridge {
       let at = BODY_START;
       for (const { start, length } of extents) {
         memory.copy(bytes, at, memory.bytes, start, length);
+        memory.spend(BUFFER_BYTES);
         at += length;
       }
       return bytes;

@@ -73,7 +73,7 @@ export class Memory {
       // The two may overlap, so a move upwards starts from the top.
       const offset = target > source ? size - done - piece : done;
       this.bytes.copyWithin(target + offset, source + offset, source + offset + piece);
-      this.#spend(piece);
+      this.spend(piece);
     }
   }
 
@@ -83,7 +83,7 @@ export class Memory {
     for (let done = 0; done < size; done += PIECE_BYTES) {
       const piece = Math.min(PIECE_BYTES, size - done);
       this.bytes.fill(value, target + done, target + done + piece);
-      this.#spend(piece);
+      this.spend(piece);
     }
   }
 
@@ -97,7 +97,7 @@ export class Memory {
     for (let done = 0; done < size; done += PIECE_BYTES) {
       const piece = Math.min(PIECE_BYTES, size - done);
       to.set(from.subarray(source + done, source + done + piece), target + done);
-      this.#spend(piece);
+      this.spend(piece);
     }
   }
 
@@ -105,7 +105,8 @@ export class Memory {
     if (end > this.bytes.length) throw new WebAssembly.RuntimeError("memory access out of bounds");
   }
 
-  #spend(size: number): void {
+  /** Counts work, in bytes copied, towards the next poll. */
+  spend(size: number): void {
     if ((this.#bytesUntilPoll -= size) > 0) return;
     this.#bytesUntilPoll = PIECE_BYTES;
     this.#poll();

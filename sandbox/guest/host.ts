@@ -13,7 +13,7 @@ export const callHost: (name: string, ...args: unknown[]) => unknown = natives.c
 /** Evaluates an expression in the global scope. */
 export const compile: Compile = natives.compile;
 
-/** Like `callHost`, with a packed value as the first argument. */
+/** Like `callHost`, with a `Packed` as the first argument. A guest has no other way to make one. */
 export function sendHost(name: string, { flags, body, buffers }: Parts, ...args: unknown[]): unknown {
   // Spreading is slow, and a block may have changed how arrays iterate.
   if (args.length === 0) return natives.send(flags, body, buffers.length, buffers, name);
@@ -21,10 +21,14 @@ export function sendHost(name: string, { flags, body, buffers }: Parts, ...args:
   return natives.send(flags, body, buffers.length, buffers, name, ...args);
 }
 
+interface Request {
+  resolve(value: unknown): void;
+  reject(error: Error): void;
+}
+
+/** A block may replace the global. */
 const GuestPromise = Promise;
-const asked: Record<number, { resolve(value: unknown): void; reject(error: Error): void } | undefined> = Object.create(
-  null,
-);
+const asked: Record<number, Request | undefined> = Object.create(null);
 
 /** Asks the host for something that takes time. After `giveUp`, the promise never settles. */
 export function askHost(name: string, args: unknown[], onAbort?: (giveUp: () => void) => void): Promise<unknown> {
