@@ -23,6 +23,12 @@ function decodePiece(decoder: TextDecoder, bytes: Uint8Array): [string, number] 
     );
   }
   const text = decoder.decode(bytes, { stream: true });
+  if (encoding.startsWith("utf-16")) {
+    const odd = bytes.length % 2;
+    const highByte = bytes[bytes.length - odd - (encoding === "utf-16le" ? 1 : 2)];
+    return [text, highByte >= 0xd8 && highByte <= 0xdb ? odd + 2 : odd];
+  }
+  // A decoder does not say what it holds back, but the bytes before that decode on their own to the same text.
   const whole = new TextDecoder(encoding, { ignoreBOM: true });
   let undecided = 0;
   while (undecided < maxUndecidedBytes && whole.decode(bytes.subarray(0, bytes.length - undecided)) !== text) {

@@ -1,5 +1,5 @@
 /** What `stat` and `readdir` tell about an entry. The host names the one test that holds. */
-export class Entry {
+class Entry {
   readonly #kind: string;
 
   static {
@@ -18,12 +18,15 @@ export class Entry {
   }
 }
 
+export class Stats extends Entry {}
+export class Dirent extends Entry {}
+
 export type Description = [kind: string, fields: Record<string, number>];
 
-export function statsOf([kind, fields]: Description, options?: { bigint?: boolean }): Entry {
+export function statsOf([kind, fields]: Description, options?: { bigint?: boolean }): Stats {
   if (options?.bigint) throw new TypeError('The sandbox lacks the bigint option. Use isolation: "native".');
   const dates = ["atime", "mtime", "ctime", "birthtime"].map((
     time,
   ) => [time, new Date(Math.round(fields[`${time}Ms`]))]);
-  return new Entry(kind, { ...fields, ...Object.fromEntries(dates) });
+  return new Stats(kind, { ...fields, ...Object.fromEntries(dates) });
 }

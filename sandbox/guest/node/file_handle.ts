@@ -2,7 +2,7 @@ import { bytesOf, bytesToSend } from "../web/bytes.ts";
 import { TextDecoder } from "../web/encoding.ts";
 import { lacks } from "../web/lacks.ts";
 import { Buffer } from "./buffer.ts";
-import { type Description, type Entry, statsOf } from "./file_entries.ts";
+import { type Description, type Stats, statsOf } from "./file_entries.ts";
 import { ask, askContent, contentOf, type FileOptions, optionsOf, pieceOf } from "./file_requests.ts";
 
 type Position = number | bigint | null;
@@ -98,7 +98,7 @@ export class FileHandle {
     }
   }
 
-  async stat(options?: { bigint?: boolean }): Promise<Entry> {
+  async stat(options?: { bigint?: boolean }): Promise<Stats> {
     return statsOf(await ask<Description>("fstat", [this.#id]), options);
   }
 

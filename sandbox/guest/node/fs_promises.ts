@@ -1,6 +1,6 @@
 import { load } from "../host.ts";
 import { lacks } from "../web/lacks.ts";
-import { type Description, Entry, statsOf } from "./file_entries.ts";
+import { type Description, Dirent, statsOf } from "./file_entries.ts";
 import type * as Handles from "./file_handle.ts";
 import { ask, askContent, contentOf, type FileOptions, optionsOf, pathOf } from "./file_requests.ts";
 import type Path from "node:path";
@@ -40,7 +40,7 @@ export default {
     const entries = await ask<string[][]>("readdir", [root, Boolean(recursive)]);
     const { join, sep } = (load("sandbox/guest/node/path.ts") as { default: typeof Path }).default;
     return entries.map(([folder, name, kind]) => {
-      if (withFileTypes) return new Entry(kind, { name, parentPath: folder ? join(root, folder) : root });
+      if (withFileTypes) return new Dirent(kind, { name, parentPath: folder ? join(root, folder) : root });
       return folder ? folder + sep + name : name;
     });
   },

@@ -1,6 +1,7 @@
 import { LimitError } from "../../../wire/errors.ts";
 import { limits } from "../../../wire/limits.ts";
 import { askHost } from "../host.ts";
+import { queueMicrotask } from "./microtasks.ts";
 import { now } from "./performance.ts";
 import { checkCallback, guarded, report } from "./report.ts";
 
@@ -20,8 +21,16 @@ const entries = new Map<number, Entry>();
 let lastId = 0;
 /** The one request to the host. There is none while no timer is set, which tells the host that nothing will happen. */
 let alarm: { dueMs: number; giveUp?(): void } | undefined;
+let isAlarmStale = false;
+
+/** Waits for the running code to finish, so that many changes to the queue cost one request. */
+function updateAlarm(): void {
+  if (!isAlarmStale) queueMicrotask(setAlarm);
+  isAlarmStale = true;
+}
 
 function setAlarm(): void {
+  isAlarmStale = false;
   if (alarm && queue.length > 0 && alarm.dueMs <= queue[0].dueMs) return;
   const old = alarm;
   const mine: typeof alarm = alarm = queue.length > 0 ? { dueMs: queue[0].dueMs } : undefined;
@@ -35,12 +44,12 @@ function setAlarm(): void {
 function ring(): void {
   alarm = undefined;
   const entry = queue[0];
-  if (entry.dueMs <= now()) {
+  if (entry && entry.dueMs <= now()) {
     if (entry.repeats) enqueue(entry);
     else remove(entry.id);
     guarded(entry.run);
   }
-  setAlarm();
+  updateAlarm();
 }
 
 /** The index of the first entry that is due after `dueMs`. */
@@ -84,7 +93,7 @@ class Timeout {
   refresh(): this {
     if (this.#entry.id === 0) return this;
     enqueue(this.#entry);
-    setAlarm();
+    updateAlarm();
     return this;
   }
 
@@ -131,7 +140,7 @@ export function setImmediate(callback: Callback, ...args: unknown[]): Timeout {
 export function clearTimeout(timer?: Timeout | number): void {
   if (timer instanceof Timeout) return void timer.close();
   remove(Number(timer));
-  setAlarm();
+  updateAlarm();
 }
 
 export { clearTimeout as clearImmediate, clearTimeout as clearInterval };

@@ -1,0 +1,375 @@
+import assert from "node:assert/strict";
+import { Buffer as HostBuffer } from "node:buffer";
+import path from "node:path";
+import { after, before, test } from "node:test";
+import { setTimeout as delay } from "node:timers/promises";
+import { fileURLToPath, pathToFileURL } from "node:url";
+import fc from "fast-check";
+import { type Afar, localCluster } from "../mod.ts";
+import { limits } from "../wire/limits.ts";
+
+let afar: Afar;
+before(async () => void (afar = await localCluster({ threads: 2 })));
+after(() => afar.close());
+
+/** Runs the block in a sandbox and here, and compares. */
+async function agrees(block: () => unknown): Promise<void> {
+  assert.deepEqual(await afar.get(block), await block());
+}
+
+/** What a call gives, or the name of what it throws. */
+function outcome(call: () => unknown): unknown {
+  try {
+    return call();
+  } catch (error) {
+    return `throws ${(error as Error).name}`;
+  }
+}
+
+const sample = <T>(arbitrary: fc.Arbitrary<T>, numRuns: number) => fc.sample(arbitrary, { seed: 4, numRuns });
+
+test("a global can be assigned and deleted, and the next task has it back", async () => {
+  const changed = await afar.get(() => {
+    const global = globalThis as unknown as Record<string, unknown>;
+    global.atob = 1;
+    delete global.btoa;
+    const date = Object.assign(new Date(0), { toLocaleString: () => "mine" });
+    return [global.atob, "btoa" in global, date.toLocaleString(), new Date(0).toLocaleString() === "mine"];
+  });
+  assert.deepEqual(changed, [1, false, "mine", false]);
+  assert.equal(await afar.get(() => atob(btoa("back"))), "back");
+});
+
+test("timers fire in order, with microtasks between them", async () => {
+  const order = await afar.get(() =>
+    new Promise((resolve) => {
+      const seen: unknown[] = [];
+      const never = setTimeout(() => seen.push("never"), 2);
+      setTimeout(() => queueMicrotask(() => seen.push("microtask")), 5);
+      setTimeout((...args) => seen.push(args), 5, "a", "b");
+      setTimeout(() => resolve(seen), 6);
+      clearTimeout(Number(never));
+      queueMicrotask(() => seen.push("first"));
+    })
+  );
+  assert.deepEqual(order, ["first", "microtask", ["a", "b"]]);
+});
+
+test("a short timer does not wait for a long one that was set before it", async () => {
+  const elapsed = await afar.get(async () => {
+    await Promise.resolve(setTimeout(() => {}, 1e9));
+    const start = performance.now();
+    await delay(10);
+    return performance.now() - start;
+  });
+  assert.ok(elapsed >= 10);
+});
+
+test("an interval repeats until it is cleared", () =>
+  agrees(async () => {
+    let count = 0;
+    await new Promise<void>((resolve) => {
+      const interval = setInterval(() => ++count === 3 && resolve(clearInterval(interval)));
+    });
+    await delay(5);
+    return count;
+  }));
+
+test("a cleared timer does not keep a stuck block waiting", () =>
+  assert.rejects(
+    afar.get(() => new Promise(() => Promise.resolve(setTimeout(() => {}, 1e9)).then(clearTimeout))),
+    /never/,
+  ));
+
+test("the limit on timers counts only those that are set", async () => {
+  const count = limits.timers + 1;
+  const cleared = await afar.get(async () => {
+    for (let i = 0; i < count; i++) clearTimeout(setTimeout(() => {}, 1e9));
+    return await delay(1, "done");
+  });
+  assert.equal(cleared, "done");
+  await assert.rejects(
+    afar.get(() => {
+      for (let i = 0; i < count; i++) setTimeout(() => {}, 1e9);
+    }),
+    { name: "LimitError" },
+  );
+});
+
+test("an exception in a timer, microtask or listener fails the task", async () => {
+  const starters: ((callback: () => void) => unknown)[] = [
+    (callback) => setTimeout(callback),
+    (callback) => queueMicrotask(callback),
+    (callback) => AbortSignal.timeout(1).addEventListener("abort", callback),
+  ];
+  for (const start of starters) {
+    const failing = afar.get(async () => {
+      start(() => {
+        throw new RangeError("from a callback");
+      });
+      await delay(1e9);
+    });
+    await assert.rejects(failing, { name: "RangeError", message: "from a callback" });
+  }
+});
+
+test("text encodes as on the host", () =>
+  agrees(() =>
+    ["", "a\0b", "é€😀", "\ud800x"].map((text) => {
+      const encoder = new TextEncoder();
+      const fitted = [0, 1, 4, 6, 20].map((size) => {
+        const target = new Uint8Array(size);
+        return [{ ...encoder.encodeInto(text, target) }, target];
+      });
+      return [encoder.encode(text), encoder.encode(text).buffer.byteLength, fitted];
+    })
+  ));
+
+test("bytes decode in pieces as they do whole on the host, in every family of encodings", async () => {
+  const byte = fc.constantFrom<number>(
+    0,
+    0x30,
+    0x41,
+    0x80,
+    0x81,
+    0x8f,
+    0x9f,
+    0xa4,
+    0xbb,
+    0xbf,
+    0xd8,
+    0xdc,
+    0xef,
+    0xf0,
+    0xfe,
+    0xff,
+  );
+  const label = fc.constantFrom("utf-8", "utf-16le", "utf-16be", "latin1", "shift_jis", "euc-jp", "gb18030", "big5");
+  const cases = sample(fc.tuple(label, fc.array(fc.array(byte, { maxLength: 4 }))), 500);
+  cases.push(["utf-8", [[0xef], [0xbb, 0xbf], [0xef, 0xbb, 0xbf, 0xf0], [0x9f], [0x98], [0x80]]]);
+  const decoded = await afar.get(() =>
+    cases.map(([label, pieces]) => {
+      const decoder = new TextDecoder(label);
+      return pieces.map((piece) => decoder.decode(Uint8Array.from(piece), { stream: true })).join("") +
+        decoder.decode();
+    })
+  );
+  cases.forEach(([label, pieces], index) => {
+    assert.equal(decoded[index], new TextDecoder(label).decode(Uint8Array.from(pieces.flat())), `${label} ${pieces}`);
+  });
+});
+
+test("a decoder honours labels, fatal and ignoreBOM", () =>
+  agrees(() => [
+    new TextDecoder(" Latin1 ").encoding,
+    outcome(() => new TextDecoder("klingon")),
+    outcome(() => new TextDecoder("utf8", { fatal: true }).decode(Uint8Array.of(0xc3))),
+    new TextDecoder("utf8", { fatal: true }).decode(Uint8Array.of(65, 0xc3), { stream: true }),
+    new TextDecoder("utf8", { ignoreBOM: true }).decode(Uint8Array.of(0xef, 0xbb, 0xbf, 65)),
+    new TextDecoder().decode(new DataView(Uint8Array.of(65, 66, 67).buffer, 1, 1)),
+    outcome(() => new TextDecoder().decode("text" as never)),
+  ]));
+
+test("base64 converts and refuses as on the host", () =>
+  agrees(() =>
+    ["", "YQ", "Y Q==", "a", "\0\xff", "€"].map((text) => [outcome(() => atob(text)), outcome(() => btoa(text))])
+  ));
+
+test("URLs parse and change as on the host", () => {
+  const inputs = [
+    ...sample(fc.webUrl({ withQueryParameters: true, withFragments: true }), 50),
+    "../é?a b",
+    "//ü.de",
+    "http://[",
+  ];
+  return agrees(() =>
+    inputs.map((input) =>
+      outcome(() => {
+        const url = new URL(input, "https://user:secret@example.com:444/a/b");
+        const { searchParams, origin, pathname, hash } = url;
+        url.port = "81";
+        searchParams.append("k é", "v&=+");
+        const appended = url.href;
+        url.search = "?z=1&a=2&z=3";
+        searchParams.sort();
+        return [origin, pathname, hash, appended, JSON.stringify(url), [...searchParams], URL.canParse(input)];
+      })
+    )
+  );
+});
+
+test("search parameters behave as on the host", () =>
+  agrees(() =>
+    ["?a=1&b=%zz+x&a=%E2%82%AC&&c", { a: "\ud800", b: "2" }, [["a", "1"], ["a", "2"]], [["a"]]].map((init) =>
+      outcome(() => {
+        const params = new URLSearchParams(init as string);
+        const read = [params.size, params.get("b"), params.getAll("a"), params.has("a", "2"), [...params.keys()]];
+        params.delete("a", "1");
+        params.set("b", "~ !");
+        return [read, `${params}`];
+      })
+    )
+  ));
+
+test("signals abort, combine and time out as on the host", () =>
+  agrees(async () => {
+    const seen: unknown[] = [];
+    const controller = new AbortController();
+    const either = AbortSignal.any([controller.signal, new AbortController().signal]);
+    controller.signal.onabort = (event) => seen.push(event.type, either.aborted);
+    either.addEventListener("abort", () => seen.push(either.reason.name, either.reason.code));
+    controller.abort();
+    controller.abort("again");
+    const timeout = AbortSignal.timeout(1);
+    const waited = await delay(1e6, "slept", { signal: timeout }).catch((error) => error.name);
+    return [seen, waited, timeout.reason.name, timeout.reason instanceof DOMException, AbortSignal.abort(null).reason];
+  }));
+
+test("listeners are added, removed and stopped as on the host", () =>
+  agrees(() => {
+    const seen: string[] = [];
+    const target = new EventTarget();
+    const controller = new AbortController();
+    const twice = () => seen.push("added twice");
+    target.addEventListener("x", twice);
+    target.addEventListener("x", twice);
+    target.addEventListener("x", { handleEvent: () => void seen.push("once") }, { once: true });
+    target.addEventListener("x", () => controller.abort(seen.push("until aborted")), { signal: controller.signal });
+    target.addEventListener("x", (event) => (event.preventDefault(), event.stopImmediatePropagation()));
+    target.addEventListener("x", () => seen.push("stopped"));
+    const first = target.dispatchEvent(new Event("x", { cancelable: true }));
+    target.removeEventListener("x", twice);
+    return [first, target.dispatchEvent(new Event("x")), seen];
+  }));
+
+test("digests equal the host's, and no two tasks get the same random values", async () => {
+  await agrees(() =>
+    Promise.all([
+      ...["SHA-1", "sha-256", "SHA-512"].map((name) => crypto.subtle.digest(name, Uint8Array.of(1, 2, 3).subarray(1))),
+      crypto.subtle.digest("nonsense", new Uint8Array()).catch((error) => error.name),
+      outcome(() => crypto.getRandomValues(new Float32Array(1) as never)),
+    ])
+  );
+  const draw = () => afar.get(() => [crypto.randomUUID(), crypto.getRandomValues(new BigUint64Array(2)).join()]);
+  assert.equal(new Set([...await draw(), ...await draw(), ...await draw()]).size, 6);
+});
+
+test("locale-dependent methods give the host's results", () =>
+  agrees(() => {
+    const date = new Date(Date.UTC(2020, 1, 29, 13, 5));
+    return [
+      ["z", "ä", "a", "B", "é"].sort((a, b) => a.localeCompare(b)),
+      "a10".localeCompare("a9", undefined, { numeric: true }),
+      ["I".toLocaleLowerCase("tr"), "i".toLocaleUpperCase(["tr"])],
+      [1234567.891, -0, NaN, -Infinity, 10n ** 25n].map((value) => value.toLocaleString("de-DE")),
+      [date.toLocaleString(), date.toLocaleDateString("ja"), date.toLocaleTimeString("en", { timeZone: "Asia/Tokyo" })],
+      [[1234.5, null, date].toLocaleString("de"), Float64Array.of(1e6, 0.5).toLocaleString("fr")],
+      [new Date(NaN).toLocaleString(), outcome(() => (1).toLocaleString("not a locale"))],
+    ];
+  }));
+
+test("Intl gives the host's results", () =>
+  agrees(() => [
+    [1, 2.5].map(new Intl.NumberFormat("en-IN", { style: "currency", currency: "INR" }).format),
+    Intl.NumberFormat("fr").formatToParts(-1234.5),
+    Intl.DateTimeFormat().resolvedOptions(),
+    new Intl.DateTimeFormat("de", { dateStyle: "long", timeZone: "UTC" }).formatRange(new Date(0), new Date(1e9)),
+    ["z", "ä", "a"].sort(new Intl.Collator("sv").compare),
+    [1, 2, 5].map((count) => new Intl.PluralRules("pl").select(count)),
+    new Intl.RelativeTimeFormat("es", { numeric: "auto" }).format(-1, "day"),
+    new Intl.ListFormat("en").format(new Set(["a", "b", "c"])),
+    new Intl.DisplayNames("en", { type: "region", fallback: "none" }).of("AA"),
+    [...new Intl.Segmenter("en", { granularity: "word" }).segment("Hi, 👩‍🔬!")].map((segment) => ({ ...segment })),
+    [Intl.getCanonicalLocales("EN-us"), Intl.Collator.supportedLocalesOf(["de", "zz"])],
+    outcome(() => new Intl.NumberFormat("en", { style: "currency" })),
+  ]));
+
+test("what the sandbox lacks or bounds says so", async () => {
+  await assert.rejects(afar.get(() => new Intl.Locale("de")), /lacks Intl.Locale/);
+  await assert.rejects(afar.get(() => new Response("").blob()), /lacks blob/);
+  await assert.rejects(afar.get(async () => (await import("node:fs")).readFileSync("a")), /Use node:fs\/promises/);
+  await assert.rejects(afar.get(() => "x".repeat(1e6).localeCompare("y")), { name: "LimitError" });
+});
+
+test("Array.fromAsync takes what the host's takes", () =>
+  agrees(async () => [
+    await Array.fromAsync(
+      (async function* () {
+        yield* [1, 2];
+      })(),
+      (item, index) => Promise.resolve(item * 10 + index),
+    ),
+    await Array.fromAsync([Promise.resolve(1), 2]),
+    await Array.fromAsync({ length: 2, 0: Promise.resolve("a") }),
+    await Array.fromAsync(null as never).catch((error) => error.name),
+  ]));
+
+test("disposable stacks unwind and chain errors as on the host", () =>
+  agrees(async () => {
+    const seen: unknown[] = [];
+    const stack = new AsyncDisposableStack();
+    stack.use({ [Symbol.dispose]: () => void seen.push("used") });
+    stack.defer(() => Promise.reject("later"));
+    stack.adopt("earlier", (value) => Promise.reject(value));
+    await stack.move().disposeAsync().catch((error) =>
+      seen.push(error instanceof SuppressedError, error.error, error.suppressed)
+    );
+    const plain = new DisposableStack();
+    plain.defer(() => void seen.push("deferred"));
+    plain.dispose();
+    return [seen, stack.disposed, outcome(() => plain.defer(() => {}))];
+  }));
+
+test("captureStackTrace leaves out the frames from the given function up", () =>
+  agrees(() => {
+    const target = { stack: "" };
+    function hidden() {
+      Error.captureStackTrace(target, hidden);
+    }
+    function shown() {
+      hidden();
+    }
+    shown();
+    return [target.stack.includes("at hidden"), target.stack.includes("at shown")];
+  }));
+
+test("headers, requests and responses behave as on the host", () =>
+  agrees(async () => {
+    const headers = new Headers([["B", " 1 "], ["a", "2"], ["b", "3"]]);
+    const request = new Request("http://example.com", { method: "post", headers, body: "é" });
+    const response = Response.json({ a: 1 }, { status: 404 });
+    const copy = response.clone();
+    return [
+      [[...headers], outcome(() => headers.set("a b", "c")), outcome(() => headers.set("a", "b\nc"))],
+      [request.url, request.method, await request.clone().text(), await request.bytes(), request.bodyUsed],
+      [response.ok, await response.json(), await copy.text(), await response.text().catch((error) => error.name)],
+    ];
+  }));
+
+test("node:path and node:url give the host's results", () =>
+  agrees(() => [
+    [path.join("a", "..", "b/"), path.resolve("x"), path.relative("/a/b", "/a/c"), path.basename("a.txt", ".txt")],
+    [{ ...path.parse("/a/b.c") }, path.format({ name: "a", ext: ".b" }), path.win32.join("a", "b"), path.sep],
+    [fileURLToPath("file:///a%20b"), pathToFileURL("/a#b").href, outcome(() => path.join(1 as never))],
+  ]));
+
+test("a Buffer, captured or made in the block, behaves as on the host", () => {
+  const captured = HostBuffer.from("one é one");
+  return agrees(async () => {
+    const { Buffer } = await import("node:buffer");
+    return [
+      [
+        captured.toString("base64url"),
+        captured.lastIndexOf("one"),
+        captured.indexOf("ne", -3),
+        captured.includes("two"),
+      ],
+      [
+        Buffer.concat([captured, Buffer.from("ff", "hex")], 12),
+        Buffer.alloc(5, "ab").fill(7, 4),
+        Buffer.byteLength("é"),
+      ],
+      [Buffer.from([1, 256]).equals(Uint8Array.of(1, 0)), Buffer.isBuffer(captured.slice(1))],
+    ];
+  });
+});
