@@ -11,6 +11,7 @@ import process from "node:process";
 import { after, test as nodeTest } from "node:test";
 import { fileURLToPath } from "node:url";
 import type { Afar, LocalClusterOptions } from "../mod.ts";
+import { skip } from "./needs.ts";
 
 export const isBun = "Bun" in globalThis;
 export const root = fileURLToPath(new URL("..", import.meta.url));
@@ -97,7 +98,7 @@ export function conformanceSuite(): (name: string, body: Body, options?: CaseOpt
   return (name, body, options = {}) => {
     for (const isolation of options.only ? [options.only] : ["sandbox", "native"] as const) {
       const title = `${name} [${isolation}]`;
-      if (engine.skips?.[name]) nodeTest(title, { skip: engine.skips[name] }, () => {});
+      if (engine.skips?.[name]) skip(title, engine.skips[name]);
       else test(title, () => runCase(body, options, isolation));
     }
   };
