@@ -19,10 +19,7 @@ export function giveKeys(state: State, { nest }: Session, keys: readonly string[
 /** Lets a session name the inputs of a task and the keys inside them. */
 export function giveInputs({ nest }: Session, task: Task): void {
   if (!nest) return;
-  for (const ref of task.links?.refs ?? noTasks) {
-    nest.given.add(ref);
-    if (ref.batch.role === "asset") { for (const inner of ref.contents) nest.given.add(inner); }
-  }
+  for (const ref of task.links?.refs ?? noTasks) nest.given.add(ref);
   for (const dep of task.deps) {
     nest.given.add(dep);
     for (const inner of dep.contents) nest.given.add(inner);

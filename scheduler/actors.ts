@@ -5,7 +5,7 @@
 import type { Fault } from "../wire/errors.ts";
 import type { Caller } from "./calls.ts";
 import { fail, raise } from "./graph.ts";
-import { endMove, type Move } from "./moving.ts";
+import { type Drain, endMove, type Move } from "./moving.ts";
 import { order } from "./outbox.ts";
 import type { Session } from "./session.ts";
 import { closeSession, sessionOf } from "./sessions.ts";
@@ -19,12 +19,13 @@ export class Actor {
   worker: Worker | undefined;
   /** Whether it has been made, and so holds its resources by itself. */
   alive = false;
+  drain: Drain | undefined;
   move: Move | undefined;
   readonly callers = new Map<Session, Caller>();
   /** Callers whose next call may be ready to send. */
   readonly dueCallers = new Set<Caller>();
   /** Calls that its worker has been given and has not ended. */
-  readonly assigned = new Set<Run>();
+  assigned = 0;
   /** Unfinished tasks and living actors that were given its handle. */
   users = 0;
   /** How many variables, queues and the like have its handle. */

@@ -10,23 +10,18 @@ import { isActor, type Task } from "./task.ts";
 import { addHolder, sourcesOf } from "./values.ts";
 import { Run, type Worker } from "./worker.ts";
 
-/** Sends the assets among `tasks`, and those inside them, that the worker lacks. It has them before any later order. */
-function supplyAssets(state: State, worker: Worker, tasks: readonly Task[]): void {
-  const supply = (task: Task) => {
-    if (task.batch.role !== "asset" || task.state !== "finished" || task.holders.has(worker)) return;
-    addHolder(task, worker);
-    order(state, worker, { type: "store", key: task.key, value: task.value! });
-  };
-  for (const task of tasks) {
-    supply(task);
-    for (const inner of task.contents) supply(inner);
+/** Sends the assets of a task that the worker lacks. It has them before it reads any later order. */
+function supplyAssets(state: State, worker: Worker, { deps }: Task): void {
+  for (const dep of deps) {
+    if (dep.batch.role !== "asset" || dep.holders.has(worker)) continue;
+    addHolder(dep, worker);
+    order(state, worker, { type: "store", key: dep.key, value: dep.value! });
   }
 }
 
 function describe({ id, task, attempt }: Run): RunOrder {
-  const described: RunOrder = { run: id, key: task.key, attempt, value: task.value };
-  const { links } = task;
-  if (!task.value) delete described.value;
+  const { key, value, links } = task;
+  const described: RunOrder = value ? { run: id, key, attempt, value } : { run: id, key, attempt };
   if (links?.stored !== undefined) described.stored = links.stored;
   if (links?.depKeys) described.deps = links.depKeys;
   if (links?.index !== undefined) described.index = links.index;
@@ -58,8 +53,7 @@ export function assign(state: State, task: Task, worker: Worker, cost: number): 
   if (cost > 0) occupy(state, run, cost);
   if (isActor(task)) actorAssigned(state, run);
 
-  if (task.deps.length > 0) supplyAssets(state, worker, task.deps);
-  if (task.links) supplyAssets(state, worker, task.links.refs);
+  supplyAssets(state, worker, task);
   const open = openAssign(state, run);
   open.order.runs.push(describe(run));
   if (task.deps.length === 0) return run;

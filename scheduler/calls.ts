@@ -6,7 +6,7 @@ import { RankedQueue } from "./ranked_queue.ts";
 import type { Session } from "./session.ts";
 import type { State } from "./state.ts";
 import { isActor, type Task } from "./task.ts";
-import type { Run, Worker } from "./worker.ts";
+import type { Run } from "./worker.ts";
 
 /** How many of one caller's calls a worker has at a time. */
 const CALLS_AHEAD = 1024;
@@ -44,7 +44,8 @@ export function callChanged(state: State, task: Task, actor: Actor): void {
 }
 
 export function callEnded(state: State, run: Run, actor: Actor): void {
-  actor.assigned.delete(run);
+  actor.assigned--;
+  if (actor.drain) actor.drain.sinceMs = state.nowMs;
   const caller = actor.callers.get(run.task.batch.caller);
   if (!caller) return;
   caller.assigned--;
@@ -63,28 +64,29 @@ function lacksInputs({ task, worker }: Run): boolean {
   return task.deps.some((dep) => !dep.holders.has(worker) && !isActor(dep));
 }
 
-function takesCall(actor: Actor, worker: Worker, caller: Caller): boolean {
-  if (actor.move || worker.paused || caller.assigned >= CALLS_AHEAD) return false;
-  if (caller.last && lacksInputs(caller.last)) return false;
-  if (!worker.retiring) return true;
-  // New calls wait for the move, unless a call that has to end first may be waiting for them.
-  return caller.session.nest !== undefined && caller.assigned === 0 && [...actor.assigned].some((run) => run.started);
+function takesCall(actor: Actor, caller: Caller, task: Task): boolean {
+  const { paused, retiring } = actor.worker!;
+  if (actor.move || paused || (retiring && !actor.drain?.open)) return false;
+  // A call in one lane may be what the calls of another are waiting for, so those are never held back by number.
+  if (caller.assigned >= CALLS_AHEAD && !task.batch.options.lane) return false;
+  return !caller.last || !lacksInputs(caller.last);
 }
 
 export function sendCalls(state: State): void {
   for (const actor of state.dueActors) {
     for (const caller of actor.dueCallers) {
       let task = caller.unsent.peek();
-      while (task?.state === "ready" && takesCall(actor, actor.worker!, caller)) {
+      while (task?.state === "ready" && takesCall(actor, caller, task)) {
         giveInputs(actor.run!.session!, task);
         caller.last = assign(state, task, actor.worker!, 0);
         caller.assigned++;
-        actor.assigned.add(caller.last);
+        actor.assigned++;
         task = caller.unsent.peek();
       }
       if (!task && caller.assigned === 0) actor.callers.delete(caller.session);
     }
     actor.dueCallers.clear();
+    if (actor.drain) actor.drain.open = false;
   }
   state.dueActors.clear();
 }

@@ -122,7 +122,8 @@ export function fail(state: State, first: Task, outcome: Outcome): void {
   const pending = [first];
   for (let task = pending.pop(); task; task = pending.pop()) {
     if (task.state === "failed") continue;
-    if (task.state !== "finished") task.batch.tally[outcome.cancelled ? "cancelled" : "failed"]++;
+    const isLost = task.state === "finished" || (task.state === "released" && task.attempts > 0);
+    if (!isLost) task.batch.tally[outcome.cancelled ? "cancelled" : "failed"]++;
     halt(state, task, "failed");
     task.outcome = outcome;
     const detail = task.key === outcome.failure.origin ? outcome.failure.fault?.message : "An input failed.";

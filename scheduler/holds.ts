@@ -13,7 +13,7 @@ export function addHold(session: Session, id: number, task: Task): Hold {
   if (task.holds) task.holds.previous = hold;
   task.holds = hold;
   task.needs++;
-  session.holds.set(id, hold);
+  session.holds.add(id, hold);
   return hold;
 }
 

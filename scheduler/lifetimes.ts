@@ -39,8 +39,8 @@ export function keepContents(state: State, { refs }: Value): () => void {
 }
 
 /** Enters a new task, which keeps the records of its inputs from now on. */
-export function remember(state: State, task: Task): void {
-  state.tasks.set(task.key, task);
+export function remember(state: State, task: Task, named: boolean): void {
+  state.tasks.add(task, named);
   for (const dep of task.deps) dep.lineage++;
   if (task.links) { for (const ref of task.links.refs) ref.lineage++; }
 }
@@ -112,7 +112,7 @@ function release(state: State, task: Task): boolean {
 
 function forget(state: State, task: Task): void {
   setState(state, task, "forgotten");
-  state.tasks.delete(task.key);
+  state.tasks.delete(task);
   if (isActor(task)) state.actors.delete(task);
   setContents(state, task, noTasks);
   for (const dep of task.deps) if (--dep.lineage === 0) state.unsure.push(dep);

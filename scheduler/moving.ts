@@ -7,6 +7,30 @@ import { order, orderFree } from "./outbox.ts";
 import type { State } from "./state.ts";
 import { Usage, type Worker } from "./worker.ts";
 
+const FIRST_PATIENCE_MS = 100;
+const MOST_PATIENCE_MS = 30_000;
+
+/**
+ * An actor whose new calls are held back while its assigned ones end. Those may be waiting for a held one, as when two
+ * actors call each other, so held calls are let in whenever none has ended for a while. That while doubles each time,
+ * so that calls which are merely slow do not keep the actor from ever coming to rest.
+ */
+export interface Drain {
+  sinceMs: number;
+  patienceMs: number;
+  open: boolean;
+}
+
+function awaitRest(state: State, actor: Actor): void {
+  const drain = actor.drain ??= { sinceMs: state.nowMs, patienceMs: FIRST_PATIENCE_MS, open: false };
+  if (![...actor.callers.values()].some((caller) => caller.unsent.peek()?.state === "ready")) return;
+  if (state.nowMs >= drain.sinceMs + drain.patienceMs) {
+    actor.drain = { sinceMs: state.nowMs, patienceMs: Math.min(2 * drain.patienceMs, MOST_PATIENCE_MS), open: true };
+    wakeCallers(state, actor);
+  }
+  state.wakeAtMs = Math.min(state.wakeAtMs, actor.drain.sinceMs + actor.drain.patienceMs);
+}
+
 /** An actor between `freeze` and `thawed`. It is sent no calls and no events meanwhile. */
 export interface Move {
   /** The key of its snapshot. */
@@ -32,7 +56,9 @@ export function advanceMove(state: State, actor: Actor): void {
   const { task, move } = actor;
   const from = actor.worker!;
   const { options, caller } = task.batch;
-  if (!actor.alive || actor.assigned.size > 0 || (move && (!move.frozen || move.to))) return;
+  if (!actor.alive || (move && (!move.frozen || move.to))) return;
+  if (actor.assigned > 0) return awaitRest(state, actor);
+  actor.drain = undefined;
   if (options.native) return loseActor(state, actor, `worker '${from.name}' retired, and a native actor cannot move`);
   const homes = possibleHomes(state, actor);
   if (homes.length === 0) return loseActor(state, actor, `worker '${from.name}' retired, and no other can take it`);

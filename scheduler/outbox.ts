@@ -2,6 +2,7 @@
 import type { ClientEvent, Reply } from "../wire/client_messages.ts";
 import type { WorkerOrder } from "../wire/worker_messages.ts";
 import { giveKeys } from "./access.ts";
+import { copyEnded } from "./copies.ts";
 import type { Session } from "./session.ts";
 import type { State } from "./state.ts";
 import type { Worker } from "./worker.ts";
@@ -37,6 +38,9 @@ export function order(state: State, worker: Worker, next: WorkerOrder): void {
 }
 
 export function orderFree(state: State, worker: Worker, key: string): void {
+  // A worker drops a copy that is on its way to it along with the key, and says nothing of it.
+  const copied = state.spreads.size > 0 && state.tasks.get(key);
+  if (copied) copyEnded(state, copied, worker);
   const last = worker.orders.at(-1);
   if (last?.type === "free") last.keys.push(key);
   else order(state, worker, { type: "free", keys: [key] });

@@ -37,15 +37,12 @@ function relieve(state: State, worker: Worker): number {
   return nextMs;
 }
 
-/** Gives the time at which it should be called again, even if nothing happens. */
-export function rebalance(state: State): number | undefined {
+export function rebalance(state: State): void {
   const { loads } = state;
-  if (loads.backlogged.size === 0) return undefined;
+  if (loads.backlogged.size === 0) return;
   const idle = loads.idleWorkers;
-  let wakeAtMs = Infinity;
   for (const worker of loads.backlogged) {
-    if (state.recalling >= idle) break;
-    wakeAtMs = Math.min(wakeAtMs, relieve(state, worker));
+    if (state.recalling >= idle) return;
+    state.wakeAtMs = Math.min(state.wakeAtMs, relieve(state, worker));
   }
-  return wakeAtMs === Infinity ? undefined : wakeAtMs;
 }

@@ -39,7 +39,7 @@ export function recoverFrom(state: State, worker: Worker): void {
   // Workers keep no list of their values: that would cost every task memory and time, to speed up this rare scan.
   const held = worker.storedValues + worker.storedAssets === 0
     ? []
-    : [...state.tasks.values()].filter((task) => task.holders.has(worker));
+    : state.tasks.values().filter((task) => task.holders.has(worker));
   for (const task of held) removeHolder(task, worker);
   valueLost(state, held, worker);
 

@@ -25,7 +25,7 @@ function entomb(state: State, task: Task): void {
   task.deps = noTasks;
   task.value = task.links = undefined;
   setState(state, task, "forgotten");
-  state.tasks.delete(task.key);
+  state.tasks.delete(task);
   if (isActor(task)) state.actors.delete(task);
 }
 
@@ -40,7 +40,7 @@ export function restart(state: State, request: Request): void {
   state.coordination.clear();
 
   // Assets stay: clients send a program once, and go on naming it.
-  const tasks = [...state.tasks.values()];
+  const tasks = state.tasks.values();
   const doomed = tasks.filter((task) => task.batch.role !== "asset");
   for (const task of tasks) {
     freeCopies(state, task);

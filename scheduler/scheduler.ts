@@ -91,6 +91,7 @@ export class Scheduler {
   /** Places what is ready, and gives all that is to be sent since the last call. */
   flush(nowMs: number): Outgoing {
     const state = this.#at(nowMs);
+    state.wakeAtMs = Infinity;
     // Each of these steps can fail tasks or drop workers, which gives the others more to do.
     do {
       if (state.dueSpreads.size > 0) advanceSpreads(state);
@@ -102,10 +103,11 @@ export class Scheduler {
     if (state.dueActors.size > 0) sendCalls(state);
     if (state.picks.size > 0) placePicks(state);
     placeTasks(state);
-    const wakeAtMs = rebalance(state);
+    rebalance(state);
+    const { wakeAtMs } = state;
     const clients = takeEvents(state);
     const workers = takeOrders(state);
-    return wakeAtMs === undefined ? { clients, workers } : { clients, workers, wakeAtMs };
+    return wakeAtMs === Infinity ? { clients, workers } : { clients, workers, wakeAtMs };
   }
 
   status(): ClusterStatus {

@@ -1,4 +1,5 @@
 import type { ClientEvent } from "../wire/client_messages.ts";
+import { NumberTable } from "./number_table.ts";
 import type { Hold, Task } from "./task.ts";
 import type { Run } from "./worker.ts";
 
@@ -16,7 +17,7 @@ export interface Nest {
 
 /** A client, or a running task or actor that acts as one. */
 export class Session {
-  readonly holds = new Map<number, Hold>();
+  readonly holds = new NumberTable<Hold>();
   /** Reserved tasks by hold. The hold may be released before the value comes. */
   readonly reserved = new Map<number, Task>();
   readonly warned = new Set<string>();

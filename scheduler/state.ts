@@ -15,15 +15,18 @@ import type { Upload } from "./puts.ts";
 import type { Retirement } from "./retiring.ts";
 import type { Session } from "./session.ts";
 import type { Task } from "./task.ts";
+import { TaskTable } from "./task_table.ts";
 import type { Worker } from "./worker.ts";
 
 /** All that the scheduler knows. The other files of this folder are functions over it, one job to a file. */
 export class State {
   nowMs = 0;
+  /** When this flush wants the next, even if nothing happens. */
+  wakeAtMs = Infinity;
   nextOrder = 0;
   nextRead = 1;
 
-  readonly tasks = new Map<string, Task>();
+  readonly tasks = new TaskTable();
   /** Tasks that may no longer be needed. */
   readonly unsure: Task[] = [];
   readonly sessions = new Map<string, Session>();

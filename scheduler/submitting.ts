@@ -67,10 +67,11 @@ export function valueBatch(session: Session, role: "put" | "asset", given?: Task
 }
 
 /** Whether a session may make a hold with this number. If not, it is told so. */
-export function admitHold(state: State, session: Session, id: number, key: string): boolean {
+function admitHold(state: State, session: Session, id: number): boolean {
   let fault: Fault;
-  if (session.holds.has(id) || state.tasks.has(key)) fault = senseless(`Cannot make future ${id} a second time.`);
-  else if (
+  if (session.holds.has(id) || state.tasks.unnamed(session.id, id)) {
+    fault = senseless(`Cannot make future ${id} a second time.`);
+  } else if (
     session.nest && Math.max(session.holds.size, session.openCalls, session.reserved.size) >= limits.nestedFutures
   ) {
     const message =
@@ -83,11 +84,10 @@ export function admitHold(state: State, session: Session, id: number, key: strin
 
 /** Makes a task with no inputs, and its hold. */
 export function addValueTask(state: State, batch: Batch, id: number): Task | undefined {
-  const key = autoKey(batch.caller.id, id);
-  if (!admitHold(state, batch.caller, id, key)) return undefined;
-  const task = new Task(key, batch, id, state.nextOrder++);
+  if (!admitHold(state, batch.caller, id)) return undefined;
+  const task = new Task(autoKey(batch.caller.id, id), batch, id, state.nextOrder++);
   task.depth = -1;
-  remember(state, task);
+  remember(state, task, false);
   addHold(batch.caller, id, task);
   return task;
 }
@@ -106,7 +106,7 @@ export function holdKey(state: State, session: Session, id: number, key: string)
       "or never gave it to this task.";
     return refuseHold(state, session, id, senseless(message));
   }
-  if (!admitHold(state, session, id, autoKey(session.id, id))) return;
+  if (!admitHold(state, session, id)) return;
   const hold = addHold(session, id, task);
   if (task.state === "released") start(state, task);
   tellHold(state, hold);
@@ -144,7 +144,7 @@ function profileOf(state: State, name: string, program: Batch["program"]): Profi
 }
 
 function resolveCallee(state: State, session: Session, { actor: id }: Submit, obstacles: Obstacles): Actor | undefined {
-  const hold = session.holds.get(id ?? -1);
+  const hold = id === undefined ? undefined : session.holds.get(id);
   const actor = hold && state.actors.get(hold.task);
   if (hold?.state === "cancelled" || (hold && !actor)) obstacles.inherited = failureOf(hold);
   if (actor) obstacles.fault = refusalOfCall(actor, session);
@@ -212,7 +212,7 @@ function addCall(state: State, session: Session, { batch, obstacles }: Prepared,
   const { options } = batch;
   let key = autoKey(session.id, call.hold);
   if (obstacles.fault) return refuseHold(state, session, call.hold, obstacles.fault, options);
-  if (!admitHold(state, session, call.hold, key)) return;
+  if (!admitHold(state, session, call.hold)) return;
   if (call.key !== undefined) {
     if (call.key.startsWith("@")) {
       const message = `Cannot use the key '${call.key}' as keys that start with '@' are afar's own. Choose another.`;
@@ -236,7 +236,7 @@ function addCall(state: State, session: Session, { batch, obstacles }: Prepared,
   if (session.nest) task.depth = session.nest.run.task.depth + 1;
   for (const dep of task.deps) task.depth = Math.max(task.depth, dep.depth + 1);
 
-  remember(state, task);
+  remember(state, task, call.key !== undefined);
   if (isActor(task)) state.actors.set(task, new Actor(task));
   addHold(session, call.hold, task);
   if (obstacles.inherited) {

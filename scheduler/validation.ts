@@ -147,12 +147,10 @@ export function validate(state: State): void {
 
 /** Describes all that the scheduler still holds. Variables and queues show only through the tasks that they keep. */
 export function leftovers(state: State): string[] {
-  const found = [...state.tasks.values()].map((task) =>
-    `task ${task.key} '${task.batch.options.name}' (${task.state})`
-  );
+  const found = state.tasks.values().map((task) => `task ${task.key} '${task.batch.options.name}' (${task.state})`);
   for (const { id, nest, holds } of state.sessions.values()) {
     if (nest) found.push(`nested session ${id}`);
-    for (const hold of holds.keys()) found.push(`hold ${hold} of ${id}`);
+    for (const hold of holds.values()) found.push(`hold ${hold.id} of ${id}`);
   }
   for (const { id, session, answered } of state.requests.all()) {
     found.push(`${answered ? "lease, loan or subscription" : "request"} ${id} of ${session}`);

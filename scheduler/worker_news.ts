@@ -75,10 +75,7 @@ function takeRunNews(state: State, run: Run, news: News<"finished" | "failed" | 
   if (news.type === "finished") return runFinished(state, run, news);
   if (news.type === "failed") return runFailed(state, run, news);
   if (news.type === "returned") return runReturned(state, run, news.started === true);
-  if (news.type === "started") runStarted(state, run);
-  else runWaiting(state, run);
-  const { callee } = run.task.batch;
-  if (callee && run.worker.retiring) wakeCallers(state, callee);
+  return news.type === "started" ? runStarted(state, run) : runWaiting(state, run);
 }
 
 /** Passes on what a run prints or reports to the client that the work is for. */
@@ -110,7 +107,7 @@ function stored(state: State, worker: Worker, { key, size, from, startMs, durati
     const span = { thread: -1, startMs: startMs ?? state.nowMs, durationMs: durationMs ?? 0 };
     state.history.span(task, worker.name, span, size, false, from);
   }
-  for (const actor of worker.actors.values()) if (actor.assigned.size > 0) wakeCallers(state, actor);
+  for (const actor of worker.actors.values()) if (actor.assigned > 0) wakeCallers(state, actor);
 }
 
 function notStored(state: State, worker: Worker, { key, fault }: News<"not-stored">): void {

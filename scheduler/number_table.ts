@@ -1,0 +1,57 @@
+const PAGE = 32;
+
+interface Page<T> {
+  items: (T | undefined)[];
+  size: number;
+}
+
+/**
+ * A map whose keys are whole numbers that mostly count up, as holds do. Neighbours share a small array, so a million
+ * entries are walked in memory order where a `Map` would miss the cache on each. A lone entry costs about 350 bytes.
+ */
+export class NumberTable<T> {
+  size = 0;
+  readonly #pages = new Map<number, Page<T>>();
+  #lastNumber = -1;
+  #last: Page<T> | undefined;
+
+  get(id: number): T | undefined {
+    return this.#pageOf(id)?.items[id % PAGE];
+  }
+
+  has(id: number): boolean {
+    return this.get(id) !== undefined;
+  }
+
+  /** Adds an entry for an id that has none. */
+  add(id: number, item: T): void {
+    let page = this.#pageOf(id);
+    if (!page) this.#pages.set(this.#lastNumber, page = this.#last = { items: new Array(PAGE), size: 0 });
+    page.items[id % PAGE] = item;
+    page.size++;
+    this.size++;
+  }
+
+  delete(id: number): void {
+    const page = this.#pageOf(id);
+    if (page?.items[id % PAGE] === undefined) return;
+    page.items[id % PAGE] = undefined;
+    this.size--;
+    if (--page.size > 0) return;
+    this.#pages.delete(this.#lastNumber);
+    this.#last = undefined;
+  }
+
+  /** Adds its items to a list, and gives the list. */
+  values(list: T[] = []): T[] {
+    for (const { items } of this.#pages.values()) for (const item of items) if (item !== undefined) list.push(item);
+    return list;
+  }
+
+  #pageOf(id: number): Page<T> | undefined {
+    const number = Math.floor(id / PAGE);
+    if (number === this.#lastNumber) return this.#last;
+    this.#lastNumber = number;
+    return this.#last = this.#pages.get(number);
+  }
+}
