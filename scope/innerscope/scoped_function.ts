@@ -131,7 +131,10 @@ export class ScopedFunction<Args extends unknown[] = never, Result = unknown> ex
 
 /** Throws an error again, with the user's file and lines in place of the rewritten function's. */
 function rethrow(error: unknown): never {
-  if (error instanceof Error && error.stack?.includes("afar-code-")) Reflect.set(error, "stack", mapStack(error.stack));
+  if (error instanceof Error && error.stack?.includes("afar-code-")) {
+    // Deno puts this between the name of evaluated code and the line.
+    Reflect.set(error, "stack", mapStack(error.stack.replace(/(afar-code-[\w-]+), <anonymous>/g, "$1")));
+  }
   throw error;
 }
 

@@ -1,9 +1,9 @@
 /** Reads which modules a user's source file loads at its top level. */
-import { readFileSync } from "node:fs";
-import { pathToFileURL } from "node:url";
+import { callerPlaces, type Place, readSource } from "../frames.ts";
+import { isFunction } from "../syntax.ts";
 import { analyzeFile, parseFile } from "../typescript.ts";
 import { childrenOf, isTypeOnly, type Syntax, withoutCasts } from "../typescript_syntax.ts";
-import { isFunction, requestIn } from "./requests.ts";
+import { requestIn } from "./requests.ts";
 import type { Way } from "./resolve.ts";
 
 /** One module that a file loads. */
@@ -24,7 +24,7 @@ const BRANCHES = /^(If|Switch|For|ForIn|ForOf|While)Statement$|^(Conditional|Log
 
 /** Lists a file's imports, apart from those that are types or unused, which the runtime may never have loaded. */
 export function importsOfFile(file: string): FileImport[] {
-  const text = readFileSync(file, "utf8");
+  const text = readSource(file) ?? "";
   if (!/\b(import|from|require)\b/.test(text)) return [];
   const program = parseFile(text, file);
   const scopes = analyzeFile(program);
@@ -102,19 +102,16 @@ function hasPassed(file: string, text: string, program: Syntax, node: Syntax): (
     !isFunction(parent) &&
     childrenOf(parent).every((child) => at < child.start || at >= child.end || isTopLevel(child, at));
   return () =>
-    positionsOnStack(file).every(([line, column]) => {
+    positionsOnStack(file).every(({ line, column }) => {
       const at = text.split("\n", line - 1).reduce((sum, { length }) => sum + length + 1, column - 1);
       return at >= node.end || !isTopLevel(program, at);
     });
 }
 
-function positionsOnStack(file: string): [line: number, column: number][] {
+function positionsOnStack(file: string): Place[] {
   const limit = Error.stackTraceLimit;
   Error.stackTraceLimit = Infinity;
-  const stack = String(new Error().stack);
+  const site = new Error();
   Error.stackTraceLimit = limit;
-  const names = [file, pathToFileURL(file).href];
-  return [...stack.matchAll(/^(.*):(\d+):(\d+)\)?$/gm)]
-    .filter(([, place]) => names.some((name) => place.endsWith(name)))
-    .map(([, , line, column]) => [Number(line), Number(column)]);
+  return callerPlaces(site).filter((place) => place.file === file);
 }

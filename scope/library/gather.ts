@@ -13,10 +13,10 @@ import {
   USE_NATIVE,
 } from "../../wire/library.ts";
 import { limits } from "../../wire/limits.ts";
+import { isOwnFile, pathOf } from "../frames.ts";
 import { parseFile, stripTypes } from "../typescript.ts";
 import { Edits } from "../typescript_edits.ts";
 import { rewriteEsModule } from "./es_module.ts";
-import { isAfar, pathOf } from "./packages.ts";
 import { isEsModule, type Request, survey } from "./requests.ts";
 import { EMPTY_MODULE, resolveForSandbox, resolveOnHost } from "./resolve.ts";
 
@@ -71,7 +71,7 @@ function link({ specifier, way }: Omit<Request, "guarded">, importer: string): s
     };
   }
   if (!isFile(id)) return id;
-  if (id !== EMPTY_MODULE && isAfar(id)) return AFAR_LINK;
+  if (id !== EMPTY_MODULE && isOwnFile(id)) return AFAR_LINK;
   const file = convert(id);
   return typeof file === "string"
     ? { error: `${describeModule(id)} cannot run in the sandbox. ${file}. ${USE_NATIVE}` }

@@ -7,8 +7,8 @@ import { types } from "node:util";
 import type { Imported } from "../../wire/code.ts";
 import { type Namespace, packageOf } from "../../wire/library.ts";
 import { type Export, isPlainData, listExports } from "../../wire/library_exports.ts";
+import { isOwnFile, pathOf } from "../frames.ts";
 import { type FileImport, importsOfFile } from "./file_imports.ts";
-import { isAfar, pathOf } from "./packages.ts";
 import { resolveOnHost } from "./resolve.ts";
 
 type Source = Omit<Imported, "path">;
@@ -32,7 +32,7 @@ export function noteImports(file: string): boolean {
   if (noted.has(file)) return false;
   noted.add(file);
   const path = pathOf(file);
-  if (packageOf(path) || isAfar(path)) return false;
+  if (packageOf(path) || isOwnFile(path)) return false;
   const known = indexed.size;
   for (const request of importsOf(path)) follow(request, path);
   return indexed.size > known;
@@ -54,7 +54,7 @@ function importsOf(file: string): FileImport[] {
     try {
       importsByFile.set(file, importsOfFile(file));
     } catch {
-      // With no source to read, as in a notebook, a package's functions are taken for the user's own.
+      // With no source to parse, a package's functions are taken for the user's own.
       importsByFile.set(file, []);
     }
   }
@@ -67,7 +67,7 @@ function follow(request: FileImport, importer: string): void {
   if (file === undefined) return;
   if (file.startsWith("node:") || packageOf(file)) {
     if (packageOf(file) !== "@afar/core") indexIfRun(request, { specifier, importer, file });
-  } else if (!followed.has(file) && !isAfar(file) && /\.[cm]?[jt]sx?$/.test(file)) {
+  } else if (!followed.has(file) && !isOwnFile(file) && /\.[cm]?[jt]sx?$/.test(file)) {
     followed.add(file);
     for (const next of importsOf(file)) if (next.passedOn) follow(next, file);
   }

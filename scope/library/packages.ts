@@ -2,7 +2,6 @@
 import { readFileSync, realpathSync, statSync } from "node:fs";
 import { createRequire } from "node:module";
 import { basename, dirname, join, relative, sep } from "node:path";
-import { fileURLToPath } from "node:url";
 import type { Package as Manifest } from "resolve.exports";
 import { packageOf } from "../../wire/library.ts";
 
@@ -15,11 +14,6 @@ export interface Package {
 const EXTENSIONS = [".js", ".json", ".node", ".ts", ".tsx", ".mjs", ".cjs", ".mts", ".cts", ".jsx"];
 
 const packages = new Map<string, Package | undefined>();
-
-/** The path of a file that is given as a path or as a URL. */
-export function pathOf(file: string): string {
-  return file.startsWith("file:") ? fileURLToPath(file) : file;
-}
 
 function isFile(path: string): boolean {
   try {
@@ -80,12 +74,4 @@ export function findFile(path: string): string | undefined {
   const index = EXTENSIONS.map((extension) => join(path, `index${extension}`)).find(isFile);
   return mains.filter((main) => relative(path, main) !== "").map(findFile).find(Boolean) ??
     (index && realpathSync(index));
-}
-
-/** Whether a file is part of afar, whose exports reach a block in their own way. */
-export function isAfar(file: string): boolean {
-  const root = new URL("../../", import.meta.url);
-  if (root.protocol !== "file:") return file.startsWith(root.href);
-  const [top] = relative(fileURLToPath(root), file).split(sep);
-  return ["mod.ts", "client", "cluster", "sandbox", "scheduler", "scope", "wire", "worker"].includes(top);
 }

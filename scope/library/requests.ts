@@ -1,4 +1,5 @@
 /** Finds what a module asks for, and what kind of module it is. */
+import { isFunction } from "../syntax.ts";
 import { childrenOf, type Syntax } from "../typescript_syntax.ts";
 import { packageAround } from "./packages.ts";
 import type { Way } from "./resolve.ts";
@@ -17,11 +18,6 @@ export interface Survey {
   /** Each `import()` and `import.meta`. */
   importKeywords: Syntax[];
   hasTopLevelAwait: boolean;
-}
-
-/** Whether code inside a node runs only when something calls it. */
-export function isFunction({ type }: Syntax): boolean {
-  return type === "FunctionDeclaration" || type === "FunctionExpression" || type === "ArrowFunctionExpression";
 }
 
 /** The literal specifier of a `require()` or an `import()`, and which of them it is. */

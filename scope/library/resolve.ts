@@ -3,7 +3,8 @@ import { isBuiltin } from "node:module";
 import { dirname, isAbsolute, join, resolve } from "node:path";
 import { exports as exportsMap, imports as importsMap } from "resolve.exports";
 import { packageOf } from "../../wire/library.ts";
-import { findFile, findPackage, type Package, packageAround, pathOf } from "./packages.ts";
+import { pathOf } from "../frames.ts";
+import { findFile, findPackage, type Package, packageAround } from "./packages.ts";
 
 /** How a module is asked for. Packages may have a file for each way. */
 export type Way = "import" | "require";
