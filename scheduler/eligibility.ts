@@ -77,8 +77,10 @@ export function reportStuck(state: State, { options, caller }: Batch, tasks: () 
 }
 
 export function reviewQueues(state: State): void {
-  state.mayBeStuck = false;
-  for (const { batch, tasks } of state.lanes.queues()) {
-    if (eligibleFor(state, batch).size === 0) reportStuck(state, batch, () => tasks.items());
+  const fresh = state.newQueues.splice(0);
+  const queues = state.workersChanged ? state.lanes.queues() : fresh;
+  state.workersChanged = false;
+  for (const { batch, tasks, size } of queues) {
+    if (size > 0 && eligibleFor(state, batch).size === 0) reportStuck(state, batch, () => tasks.items());
   }
 }

@@ -25,7 +25,10 @@ export function setState(state: State, task: Task, next: TaskState): void {
   if (batch.callee) callChanged(state, task, batch.callee);
   else if (next !== "ready") return;
   else if (batch.options.kind === "pick") state.picks.add(task);
-  else if (state.lanes.add(task) && (batch.signature !== "" || state.loads.open === 0)) state.mayBeStuck = true;
+  else {
+    const queue = state.lanes.add(task);
+    if (queue && (batch.signature !== "" || state.loads.open === 0)) state.newQueues.push(queue);
+  }
 }
 
 export function note(state: State, task: Task, event: string, worker?: string, detail?: string): void {

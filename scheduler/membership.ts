@@ -17,7 +17,7 @@ export function availabilityChanged(state: State, worker: Worker): void {
 /** Call when workers join, leave, or start or stop retiring. */
 export function workersChanged(state: State, workers: Worker[]): void {
   state.eligible.clear();
-  state.mayBeStuck = true;
+  state.workersChanged = true;
   for (const worker of workers) availabilityChanged(state, worker);
 }
 

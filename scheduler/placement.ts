@@ -1,7 +1,7 @@
 /** Chooses which ready task goes next, and to which worker. */
 import { assign } from "./assigning.ts";
 import { eligibleFor } from "./eligibility.ts";
-import { byRank, type Lane, type ReadyQueue } from "./lanes.ts";
+import type { ReadyQueue } from "./lanes.ts";
 import { AHEAD_MS, THREAD_LOAD } from "./profile.ts";
 import type { State } from "./state.ts";
 import { type Batch, isActor, type Task } from "./task.ts";
@@ -87,27 +87,18 @@ function forActor(state: State, task: Task, fallback: Worker, accepts: Accepts):
   return best;
 }
 
-/** Places the best task of a lane that some worker has room for, and gives its cost; 0 if there is none. */
-function placeNext(state: State, lane: Lane): number {
-  let best: Task | undefined;
-  let bestQueue: ReadyQueue | undefined;
-  let worker: Worker | undefined;
-  for (const queue of lane.values()) {
-    const task = queue.tasks.peek()!;
-    if (best && byRank(best, task) < 0) continue;
-    const open = leastLoaded(state, queue.batch, acceptorOf(state, queue.batch, queue.suspect));
-    if (!open) continue;
-    best = task;
-    bestQueue = queue;
-    worker = open;
+/** Places the best task of a queue and gives its cost; 0 if no worker has room for it. */
+function placeNext(state: State, { batch, suspect, tasks }: ReadyQueue): number {
+  const accepts = acceptorOf(state, batch, suspect);
+  let worker = leastLoaded(state, batch, accepts);
+  if (!worker) return 0;
+  const task = tasks.peek()!;
+  if (state.workers.size > 1 && !task.trouble?.recalled) {
+    if (isActor(task)) worker = forActor(state, task, worker, accepts);
+    else if (task.deps.length > 0) worker = nearInputs(task, worker, accepts);
   }
-  if (!best || !bestQueue || !worker) return 0;
-  if (state.workers.size > 1 && !best.trouble?.recalled && (best.deps.length > 0 || isActor(best))) {
-    const accepts = acceptorOf(state, best.batch, bestQueue.suspect);
-    worker = isActor(best) ? forActor(state, best, worker, accepts) : nearInputs(best, worker, accepts);
-  }
-  const cost = bestQueue.suspect || isActor(best) ? THREAD_LOAD : best.batch.profile.cost;
-  assign(state, best, worker, cost);
+  const cost = suspect || isActor(task) ? THREAD_LOAD : task.batch.profile.cost;
+  assign(state, task, worker, cost);
   return cost;
 }
 
@@ -118,11 +109,14 @@ export function placeTasks(state: State): void {
   for (const [owner, lane] of lanes.byOwner) {
     if (loads.open === 0) return;
     let placed = 0;
-    while (lane.size > 0 && loads.open > 0 && (placed < TURN_LOAD || lanes.byOwner.size === 1)) {
-      const cost = placeNext(state, lane);
-      if (cost === 0) break;
+    while (loads.open > 0 && (placed < TURN_LOAD || lanes.byOwner.size === 1)) {
+      const queue = lane.best();
+      if (!queue) break;
+      const cost = placeNext(state, queue);
+      if (cost === 0) lane.passOver();
       placed += cost;
     }
+    lane.restore();
     if (placed > 0 && lanes.byOwner.size > 1) lanes.rotate(owner, lane);
   }
 }

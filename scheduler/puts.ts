@@ -78,6 +78,8 @@ export function emptiest(workers: Iterable<Worker>, accepts: (worker: Worker) =>
 }
 
 export function sendUploads(state: State): void {
+  const workers = [...state.workers.values()];
+  if (workers.length > 0 && workers.every((worker) => !worker.available && !worker.retiring)) return;
   const blocked = new Set<string>();
   for (const task of state.unsentUploads) {
     const { batch } = task;

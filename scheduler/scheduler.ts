@@ -97,7 +97,7 @@ export class Scheduler {
       if (state.dueSpreads.size > 0) advanceSpreads(state);
       sweep(state);
       if (state.retirements.size + state.moving.size > 0) advanceRetirements(state);
-      if (state.mayBeStuck) reviewQueues(state);
+      if (state.workersChanged || state.newQueues.length > 0) reviewQueues(state);
       if (state.unsentUploads.size > 0) sendUploads(state);
     } while (state.unsure.length + state.dueSpreads.size > 0);
     if (state.dueActors.size > 0) sendCalls(state);

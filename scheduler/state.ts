@@ -6,7 +6,7 @@ import type { StreamBuffer } from "./coordination/stream_buffer.ts";
 import type { Spread } from "./copies.ts";
 import type { Fetching } from "./fetches.ts";
 import { History } from "./history.ts";
-import { Lanes } from "./lanes.ts";
+import { Lanes, type ReadyQueue } from "./lanes.ts";
 import { keepContents } from "./lifetimes.ts";
 import { LoadIndex } from "./load_index.ts";
 import { reply } from "./outbox.ts";
@@ -39,8 +39,9 @@ export class State {
   readonly profiles = new Map<string, Profile>();
   /** The workers that can run each signature; emptied when the workers change. */
   readonly eligible = new Map<string, Set<Worker>>();
-  /** Whether some queue may have no worker that can run it. */
-  mayBeStuck = false;
+  /** Queues that may have no worker to run them; every queue may once the workers have changed. */
+  readonly newQueues: ReadyQueue[] = [];
+  workersChanged = false;
   /** Runs that were asked back and may yet come. */
   recalling = 0;
 

@@ -5,6 +5,8 @@ import type { ReadyQueue } from "./lanes.ts";
 import type { State } from "./state.ts";
 import type { Worker } from "./worker.ts";
 
+const QUEUES_EXPLAINED = 200;
+
 function workerStatus(worker: Worker): WorkerStatus {
   return {
     ...worker.info(),
@@ -31,8 +33,8 @@ export function statusOf(state: State): ClusterStatus {
   const tasks = state.history.totals();
   const waits = new Map([["their inputs are not ready", tasks.waiting]]);
   let queued = 0;
-  for (const queue of state.lanes.queues()) {
-    const reason = whyQueued(state, queue);
+  for (const [index, queue] of state.lanes.queues().entries()) {
+    const reason = index < QUEUES_EXPLAINED ? whyQueued(state, queue) : "other reasons";
     waits.set(reason, (waits.get(reason) ?? 0) + queue.size);
     queued += queue.size;
   }

@@ -32,6 +32,8 @@ interface Obstacles {
   fault?: Fault;
   /** An input's hold is cancelled, though its task may not be. */
   inherited?: Outcome;
+  /** An input is gone for good, so that not even a retry could run them. */
+  gone?: Outcome;
 }
 
 const senseless = (message: string): Fault => ({ name: "ClusterError", message });
@@ -93,7 +95,7 @@ export function addValueTask(state: State, batch: Batch, id: number): Task | und
 }
 
 /** Makes a hold that has failed, so that whatever uses it fails the same way. */
-export function refuseHold(state: State, session: Session, id: number, fault: Fault, options?: TaskOptions): void {
+function refuseHold(state: State, session: Session, id: number, fault: Fault, options?: TaskOptions): void {
   const task = addValueTask(state, valueBatch(session, "put", options), id);
   if (task) raise(state, task, faultOutcome(task, fault.name, fault.message));
 }
@@ -122,9 +124,9 @@ function resolveInput(session: Session, input: Input<number>, deps: Set<Task>, o
     }
     const { task } = hold;
     if (hold.state === "cancelled") obstacles.inherited ??= failureOf(hold);
-    if (isActor(task)) {
-      obstacles.fault ??= senseless("Cannot wait for an actor as if it were a value. Pass its handle.");
-    } else if (task.state !== "forgotten") deps.add(task);
+    if (task.state === "forgotten") obstacles.gone ??= task.outcome;
+    else if (!isActor(task)) deps.add(task);
+    else obstacles.fault ??= senseless("Cannot wait for an actor as if it were a value. Pass its handle.");
     return task.key;
   };
   const resolved: Input<string> = {};
@@ -146,11 +148,10 @@ function profileOf(state: State, name: string, program: Batch["program"]): Profi
 function resolveCallee(state: State, session: Session, { actor: id }: Submit, obstacles: Obstacles): Actor | undefined {
   const hold = id === undefined ? undefined : session.holds.get(id);
   const actor = hold && state.actors.get(hold.task);
-  if (hold?.state === "cancelled" || (hold && !actor)) obstacles.inherited = failureOf(hold);
+  if (hold?.state === "cancelled") obstacles.inherited = failureOf(hold);
   if (actor) obstacles.fault = refusalOfCall(actor, session);
-  else if (!obstacles.inherited) {
-    obstacles.fault = { name: "ActorLostError", message: "Cannot call an actor whose handle has been released." };
-  }
+  else if (hold?.task.outcome) obstacles.gone = hold.task.outcome;
+  else obstacles.fault = { name: "ActorLostError", message: "Cannot call an actor whose handle has been released." };
   return actor;
 }
 
@@ -208,10 +209,16 @@ export function submit(state: State, session: Session, message: Submit, previous
   return prepared;
 }
 
+function refuseCall(state: State, { caller, options }: Batch, { hold }: Call, { gone, fault }: Obstacles): void {
+  if (!gone) return refuseHold(state, caller, hold, fault!, options);
+  const task = addValueTask(state, valueBatch(caller, "put", options), hold);
+  if (task) fail(state, task, gone);
+}
+
 function addCall(state: State, session: Session, { batch, obstacles }: Prepared, call: Call): void {
   const { options } = batch;
   let key = autoKey(session.id, call.hold);
-  if (obstacles.fault) return refuseHold(state, session, call.hold, obstacles.fault, options);
+  if (obstacles.gone || obstacles.fault) return refuseCall(state, batch, call, obstacles);
   if (!admitHold(state, session, call.hold)) return;
   if (call.key !== undefined) {
     if (call.key.startsWith("@")) {
@@ -231,7 +238,7 @@ function addCall(state: State, session: Session, { batch, obstacles }: Prepared,
   if (!plain) {
     obstacles = { ...obstacles };
     addLinks(state, task, call, obstacles);
-    if (obstacles.fault) return refuseHold(state, session, call.hold, obstacles.fault, options);
+    if (obstacles.gone || obstacles.fault) return refuseCall(state, batch, call, obstacles);
   }
   if (session.nest) task.depth = session.nest.run.task.depth + 1;
   for (const dep of task.deps) task.depth = Math.max(task.depth, dep.depth + 1);
@@ -239,19 +246,9 @@ function addCall(state: State, session: Session, { batch, obstacles }: Prepared,
   remember(state, task, call.key !== undefined);
   if (isActor(task)) state.actors.set(task, new Actor(task));
   addHold(session, call.hold, task);
-  if (obstacles.inherited) {
-    // Without all its inputs it can never run, not even on a retry.
-    if (!hasAllInputs(state, task)) task.batch = valueBatch(session, "put", options);
-    fail(state, task, obstacles.inherited);
-  } else if (options.later) defer(state, task);
+  if (obstacles.inherited) fail(state, task, obstacles.inherited);
+  else if (options.later) defer(state, task);
   else start(state, task);
-}
-
-function hasAllInputs(state: State, { batch: { program, callee, options }, links, deps }: Task): boolean {
-  if (!callee && (options.kind === "method" || options.kind === "field")) return false;
-  const known = new Set(deps);
-  return [program?.stored, links?.stored, ...program?.deps ?? [], ...links?.depKeys ?? []]
-    .every((key) => key === undefined || known.has(state.tasks.get(key)!));
 }
 
 function addLinks(state: State, task: Task, call: Call, obstacles: Obstacles): void {
@@ -267,7 +264,7 @@ function addLinks(state: State, task: Task, call: Call, obstacles: Obstacles): v
   const refs = resolveKeys(state, batch.caller, call.value?.refs);
   if (call.value) task.value = limitedTo(call.value, refs);
   links.refs = refs.length > 0 ? [...batch.refs, ...refs] : batch.refs;
-  if (batch.options.kind === "pick" && (deps.size !== 1 || call.index === undefined) && !obstacles.inherited) {
+  if (batch.options.kind === "pick" && (deps.size !== 1 || call.index === undefined)) {
     obstacles.fault ??= senseless("Cannot pick a result without one bundle and an index.");
   }
 }
