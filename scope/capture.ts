@@ -22,6 +22,7 @@ import { notebookVariables } from "./notebook.ts";
 import { codeFor, fileOf } from "./origins.ts";
 import { isPreloading } from "./preloaded.ts";
 import { recoverOriginal, seemsDeclared } from "./recover.ts";
+import { nameInText, withRenamed } from "./renamed.ts";
 import { isBuiltIn, runtime } from "./runtime.ts";
 import { type Source, sourceOf, variablesOf, writtenSource } from "./source.ts";
 
@@ -34,6 +35,9 @@ const surroundings: Surroundings = {
     return place && `${basename(place.file)}:${place.line}`;
   },
   advice() {
+    if (runtime.isNotebook) {
+      return "In a notebook or REPL, afar can read only the variables at the top level of a cell.";
+    }
     if (runtime.name === "deno") return "Or let afar read closures: run Deno with --allow-sys";
     return runtime.name === "bun" && !isPreloading() ? `Or let afar read closures: ${PRELOAD}` : undefined;
   },
@@ -73,9 +77,22 @@ function read(fn: AnyFunction, role: Role, context: CaptureContext, results?: st
   if (!source) return NO_SOURCE;
   let compiled = compileSource(source, role, results);
   if (source.kind === "optimised" && !isFaithful(compiled, results, context)) {
-    const original = recoverOriginal(fn, source.text, role === "helper" ? undefined : context.site);
+    const original = recoverOriginal(fn, source.text, context.site, role !== "helper");
     if (!original) return typeof compiled === "string" ? compiled : NO_ORIGINAL;
     compiled = compileSource(source = writtenSource(original), role, results);
+  }
+  if (source.kind === "engine" && typeof compiled !== "string") {
+    const engine = source;
+    const suspect = {
+      text: source.text,
+      file: () => fileOf(fn, engine, noVariables) ?? callerPlaces(context.site)[0]?.file,
+    };
+    context = withRenamed(context, compiled.free, suspect);
+    const { unknownResults } = compiled;
+    if (unknownResults.length > 0) {
+      const names = results!.map((name) => unknownResults.includes(name) ? nameInText(name, suspect) : name);
+      compiled = compileSource(source, role, names);
+    }
   }
   if (typeof compiled === "string") return compiled;
 
@@ -97,7 +114,7 @@ function read(fn: AnyFunction, role: Role, context: CaptureContext, results?: st
 function readStatements(text: string, results: string[] | undefined, context: CaptureContext): ReadClosure | string {
   const compiled = compile({ text, as: "statements", results });
   if (typeof compiled === "string") return compiled;
-  const variables = runtime.notebook ? notebookVariables : noVariables;
+  const variables = runtime.isNotebook ? notebookVariables : noVariables;
   const closure = bindVariables(undefined, compiled, variables, "block", context, surroundings);
   noteSpecifiers(closure, compiled, undefined, context.site);
   return closure;

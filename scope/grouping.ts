@@ -109,8 +109,7 @@ export function groupByVariable(closures: ReadClosure[], name: string): ReadClos
   const kinds = Object.groupBy(closures, ({ variables }) => {
     if (!variables.has(name)) return "own";
     if (variables instanceof ExportVariables && canInspect()) return "exported";
-    if (variables instanceof InspectedVariables && variables.scopeWith(name)) return "inspected";
-    return variables instanceof InspectedVariables || variables === notebookVariables ? "cells" : "probed";
+    return variables instanceof InspectedVariables ? "inspected" : variables === notebookVariables ? "cells" : "probed";
   });
   const { inspected = [], exported = [], cells = [], probed = [], own = [] } = kinds;
   const groups = groupInspected(inspected, name);

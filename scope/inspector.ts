@@ -71,8 +71,8 @@ function connect(): void {
 /** Whether `inspect` works here. None of this is documented, so it is tried on a known closure first. */
 export function canInspect(): boolean {
   if (state === "untried") {
-    // The inspector panics Jupyter's kernel.
-    if (runtime.name !== "deno" || runtime.notebook === "jupyter" || !isPermitted({ name: "sys" })) return false;
+    // A notebook's cell runs inside a command to the inspector, and a second command makes Deno panic.
+    if (runtime.name !== "deno" || runtime.isNotebook || !isPermitted({ name: "sys" })) return false;
     const known = {};
     try {
       connect();

@@ -14,4 +14,6 @@ export const notebookVariables: Variables = {
     }
   },
   get: evaluate,
+  // Nothing shows which names are the variables of a function or block inside a cell.
+  hides: () => false,
 };

@@ -19,7 +19,7 @@ interface Candidate extends Original {
 }
 
 const { Bun } = globalThis as {
-  Bun?: { Transpiler: new (options: object) => { transformSync(source: string): string } };
+  Bun?: { main: string; Transpiler: new (options: object) => { transformSync(source: string): string } };
 };
 
 const TAG = /\$afar(\d+)(?:\s*,\s*|\s*;\s*)?/g;
@@ -122,9 +122,9 @@ function wordsOf(text: string): string[] {
   return [...words];
 }
 
-/** The modules that Bun has loaded, other than afar. */
+/** The main module, and those that Bun has finished running, other than afar's. */
 export function loadedFiles(): string[] {
-  const paths = Object.keys(createRequire(import.meta.url).cache);
+  const paths = [Bun!.main, ...Object.keys(createRequire(import.meta.url).cache)];
   return paths.filter((path) => /\.[cm]?[jt]sx?$/.test(path) && !isOwnFile(path));
 }
 
@@ -143,12 +143,17 @@ const matchesByText = new TextCache<{ matches: Candidate[]; loaded: number }>();
 
 const recovered = new WeakMap<AnyFunction, Original>();
 
-/** The source of a function on Bun, if it is beyond doubt. `site` is the call that it was passed to, if it was. */
-export function recoverOriginal(fn: AnyFunction, text: string, site: Error | undefined): Original | undefined {
+/** The source of a function on Bun, if it is beyond doubt. An entry is an argument of the call at `site`. */
+export function recoverOriginal(
+  fn: AnyFunction,
+  text: string,
+  site: Error | undefined,
+  isEntry = true,
+): Original | undefined {
   if (recovered.has(fn)) return recovered.get(fn);
   const loaded = loadedFiles();
   let known = matchesByText.get(text);
-  if (known?.loaded !== loaded.length) {
+  if (known?.loaded !== loaded.length || known.matches.length === 0) {
     let words: string[];
     try {
       words = wordsOf(text);
@@ -164,7 +169,7 @@ export function recoverOriginal(fn: AnyFunction, text: string, site: Error | und
     known = { matches: matches.length > 0 ? matches : search(loaded.filter(isPackage)), loaded: loaded.length };
     matchesByText.set(text, known);
   }
-  const original = choose(known.matches, known.matches.length > 1 ? callerPlaces(site)[0] : undefined);
+  const original = choose(known.matches, isEntry && known.matches.length > 1 ? callerPlaces(site)[0] : undefined);
   if (original) recovered.set(fn, original);
   return original;
 }

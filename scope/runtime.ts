@@ -1,19 +1,23 @@
 /** What this process runs on, and which globals that gave it. */
 import { sandboxGlobals } from "../wire/probe_globals.ts";
 
-const { Deno, Bun } = globalThis as { Deno?: { mainModule?: string }; Bun?: object };
+const { Deno, Bun } = globalThis as { Deno?: { mainModule?: string; jupyter?: object }; Bun?: object };
 
-function notebook(): "jupyter" | "repl" | undefined {
+function isNotebook(): boolean {
+  if (/\$deno\$(?:repl|jupyter)\.m?ts$/.test(Deno?.mainModule ?? "")) return true;
   try {
-    // Outside a kernel, reading this throws.
-    if (Reflect.get(Deno!, "jupyter")?.broadcast && /\$deno\$jupyter/.test(Deno!.mainModule ?? "$deno$jupyter")) {
-      return "jupyter";
-    }
-  } catch { /* Not a kernel. */ }
-  return /\$deno\$repl\.m?ts$/.test(Deno?.mainModule ?? "") ? "repl" : undefined;
+    return Deno?.jupyter !== undefined;
+  } catch {
+    // Outside a kernel, reading it throws.
+    return false;
+  }
 }
 
-export const runtime = { name: Bun ? "bun" : Deno ? "deno" : "other", notebook: Deno && notebook() } as const;
+export const runtime = {
+  name: Bun ? "bun" : Deno ? "deno" : "other",
+  /** Whether this is `deno jupyter` or `deno repl`. */
+  isNotebook: isNotebook(),
+} as const;
 
 function listGlobals(): Set<string> {
   const names = Object.getOwnPropertyNames(globalThis);

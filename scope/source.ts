@@ -65,17 +65,6 @@ export function sourceOf(fn: AnyFunction): Source | undefined {
   return source;
 }
 
-/** In the REPL, what `var` and `function` declare is on the global object, where the inspector is not asked. */
-class ReplVariables extends InspectedVariables {
-  override has(name: string): boolean {
-    return super.has(name) || (!this.scopeWith(name) && notebookVariables.has(name));
-  }
-
-  override get(name: string): unknown {
-    return super.has(name) ? super.get(name) : notebookVariables.get(name);
-  }
-}
-
 /**
  * The variables that a function closes over, or `undefined` where they cannot be read. Ask for them anew at each
  * reading. `self` is the name that the function's text gives it.
@@ -83,7 +72,6 @@ class ReplVariables extends InspectedVariables {
 export function variablesOf(fn: AnyFunction, source: Source, self?: string): Variables | undefined {
   if (source.kind === "revived") return probeVariables(fn, source.probed) ?? noVariables;
   if (source.probed) return source.original!.declared.length > 0 ? probeVariables(fn, true) : noVariables;
-  if (runtime.notebook === "jupyter") return notebookVariables;
-  if (!canInspect()) return undefined;
-  return new (runtime.notebook ? ReplVariables : InspectedVariables)(fn, self);
+  if (runtime.isNotebook) return notebookVariables;
+  return canInspect() ? new InspectedVariables(fn, self) : undefined;
 }

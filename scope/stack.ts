@@ -112,7 +112,7 @@ function placeIn(match: Match, text: string, line: number, column: number): Plac
  * and tells apart blocks with the same text.
  */
 export function mapStack(stack: string, site?: Error): string {
-  const frames = /(?:file:\/\/\S*?)?afar-code-(\w+)(?:-(\d+)-\w+)?:(\d+)(?::(\d+))?/g;
+  const frames = /(?:file:\/\/\S*?)?afar-code-(\w+)(?:-(\d+)-\w+)?(?:, <anonymous>)?:(\d+)(?::(\d+))?/g;
   return stack.replace(frames, (frame, id: string, firstLine?: string, line?: string, column?: string) => {
     const origin = originOf(id);
     const match = origin && matchOf(origin, site);

@@ -54,7 +54,12 @@ export function probeCapture(compile: (request: CompileRequest) => unknown): Cap
     const closure = bindVariables(fn, compiled, variables, role, context, surroundings);
     if (role === "block" && !compiled.usesSuper) return closure;
     const name = Object.getOwnPropertyDescriptor(fn, "name")?.value;
-    if (typeof name === "string") closure.code = { ...compiled.code, name };
+    // A copy each, as what leaves a sandbox must be a tree.
+    closure.code = {
+      ...compiled.code,
+      assigned: [...compiled.code.assigned],
+      ...(typeof name === "string" && { name }),
+    };
     return addProperties(closure, compiled, holder);
   }
 
