@@ -32,6 +32,8 @@ export class Actor {
   shelved = 0;
   /** The task that made it gave it away as a result, so that it outlives that task. */
   handedOver = false;
+  /** Its creator has let go of it. */
+  orphaned = false;
   /** It ends as soon as it has no calls and no users. */
   ending = false;
 
@@ -74,6 +76,7 @@ export function handOver(state: State, creator: Session, contents: readonly Task
 
 export function creatorLetGo(state: State, task: Task): void {
   const actor = state.actors.get(task)!;
+  actor.orphaned = true;
   if (!task.batch.options.detached && actor.shelved === 0 && !actor.handedOver) actor.ending = true;
 }
 
@@ -86,13 +89,34 @@ export function endActor(state: State, session: Session, task: Task): void {
   state.unsure.push(task);
 }
 
+/** Whether all that keeps an idle actor is itself, or idle actors that nothing else keeps. Counting misses such rings. */
+function isHeldOnlyByItsRing(state: State, first: Actor): boolean {
+  const ring = new Set([first]);
+  let needs = 0;
+  for (const { task, alive } of ring) {
+    if (!alive || task.dependents) return false;
+    needs += task.needs;
+    for (let hold = task.holds; hold; hold = hold.next) {
+      if (hold.state === "cancelled") continue;
+      const holder = hold.session.nest && state.actors.get(hold.session.nest.run.task);
+      if (!holder) return false;
+      ring.add(holder);
+      needs--;
+    }
+  }
+  for (const { task } of ring) needs -= task.links?.refs.filter((ref) => ring.has(state.actors.get(ref)!)).length ?? 0;
+  return needs === 0;
+}
+
 /** Ends an actor if its time has come. One that is still being made, or is moving, is looked at again afterwards. */
 export function reviewActor(state: State, task: Task): void {
   const actor = state.actors.get(task)!;
   if (task.state === "failed" || actor.move) return;
   const done = actor.alive && actor.ending && actor.users === 0 && !task.dependents;
   const unwanted = !isNeeded(task) && (actor.alive || !task.batch.options.detached || task.state === "deferred");
-  if (done || unwanted) fail(state, task, faultOutcome(task, "ActorLostError", endedMessage(actor)));
+  if (done || unwanted || (actor.orphaned && isHeldOnlyByItsRing(state, actor))) {
+    fail(state, task, faultOutcome(task, "ActorLostError", endedMessage(actor)));
+  }
 }
 
 export function loseActor(state: State, { task, worker }: Actor, reason: string): void {

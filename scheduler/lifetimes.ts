@@ -12,7 +12,7 @@ export function pin(tasks: readonly Task[]): void {
 }
 
 export function unpin(state: State, tasks: readonly Task[]): void {
-  for (const task of tasks) if (--task.needs === 0) state.unsure.push(task);
+  for (const task of tasks) if (--task.needs === 0 || isActor(task)) state.unsure.push(task);
 }
 
 /** Replaces the keys that a task's value keeps alive. */

@@ -24,6 +24,8 @@ export function yieldItem(state: State, request: Request, { nest }: Session, val
 }
 
 export function nextItem(state: State, request: Request, { task, state: told }: Hold): void {
+  // A restart drops unread items, even those of a producer that had finished, which must not pass for the end.
+  if (task.state === "forgotten") return request.fail(task.outcome!.failure);
   if (told === "cancelled" && isUnfinished(task)) return request.answer();
   if (task.batch.options.kind !== "stream" && !task.outcome) {
     return request.refuse("TypeError", "Cannot read items from a task that is not a stream.");
