@@ -20,10 +20,20 @@ export type { FutureStatus } from "./client/hold.ts";
 export type { MapStreamOptions } from "./client/map_stream.ts";
 export type { AfarOptions, OutputHandler, Variables } from "./client/options.ts";
 export type { WaitOptions } from "./client/requests.ts";
-export type { Actor, Argument, Arguments, Block, BlockResult, Gathered } from "./client/types.ts";
+export type { Actor, Argument, Arguments, Block, BlockResult, Gathered, Values } from "./client/types.ts";
 export { afar } from "./cluster/default_afar.ts";
 export { localCluster, type LocalClusterOptions } from "./cluster/local.ts";
 export type { WorkerOptions } from "./cluster/worker_offer.ts";
+export {
+  type Caller,
+  type Innerscope,
+  innerscope,
+  type Mapping,
+  Scope,
+  type Scoped,
+  ScopedFunction,
+  type ScopedFunctionOptions,
+} from "./scope/innerscope.ts";
 export type { TypeCodec } from "./wire/codec/realm.ts";
 export { currentTask, type TaskInfo } from "./wire/current_task.ts";
 export {

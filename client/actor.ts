@@ -3,7 +3,7 @@ import { ActorLostError } from "../wire/errors.ts";
 import type { TaskOptions } from "../wire/tasks.ts";
 import { bindingOf, HeldFuture } from "./future.ts";
 import type { Hold } from "./hold.ts";
-import { Submitter } from "./submit.ts";
+import type { Submitter } from "./submit.ts";
 
 /** What a handle needs to know of its actor's class. */
 export interface ActorShape {

@@ -17,7 +17,7 @@ import {
 import type { Session } from "./session.ts";
 import { stream } from "./stream.ts";
 import { store, Submitter } from "./submit.ts";
-import type { Actor, Argument, Arguments, Block, BlockResult, Gathered } from "./types.ts";
+import type { Actor, Argument, Arguments, Block, BlockResult, Gathered, Values } from "./types.ts";
 
 /** The submitter behind each `Afar`. */
 export const submitters: WeakMap<object, Submitter> = new WeakMap();
@@ -61,6 +61,8 @@ export class Afar implements AsyncDisposable {
 
   /** Runs a block. Its value stays on the worker. */
   run<T = unknown>(block: Block<T>, scope?: Variables): Future<BlockResult<T>>;
+  /** Runs a block that has no `return`, whose result is of the type given. */
+  run<T>(block: () => void, scope?: Variables): Future<T>;
   /** Runs a block once, and gives a future for each of these variables of it. */
   // deno-lint-ignore no-explicit-any -- no type can tell what a block's variables hold
   run<const Name extends string>(names: readonly Name[], block: Block, scope?: Variables): Record<Name, Future<any>>;
@@ -70,6 +72,8 @@ export class Afar implements AsyncDisposable {
 
   /** Runs a block, and brings its value here. */
   get<T = unknown>(block: Block<T>, scope?: Variables): Promise<BlockResult<T>>;
+  /** Runs a block that has no `return`, whose result is of the type given. */
+  get<T>(block: () => void, scope?: Variables): Promise<T>;
   /** Runs a block once, and brings these variables of it here. */
   // deno-lint-ignore no-explicit-any -- no type can tell what a block's variables hold
   get<const Name extends string>(names: readonly Name[], block: Block, scope?: Variables): Promise<Record<Name, any>>;
@@ -93,10 +97,16 @@ export class Afar implements AsyncDisposable {
   }
 
   /** Calls a function on a worker. Each argument is a value or a future of it. */
+  submit<Given extends unknown[], Result>(
+    fn: (...args: NoInfer<Values<Given>>) => Result,
+    ...args: Given
+  ): Future<Awaited<Result>>;
+  /** Calls a function on a worker. Each argument is a value or a future of it. */
   submit<List extends unknown[], Result>(
     fn: (...args: List) => Result,
     ...args: NoInfer<Arguments<List>>
-  ): Future<Awaited<Result>> {
+  ): Future<Awaited<Result>>;
+  submit(fn: unknown, ...args: unknown[]): Future {
     return this.#submitter.launchOne(
       this.#submitter.readFunction(fn, "call", this.#session.platform.host?.site()),
       args,

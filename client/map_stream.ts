@@ -92,9 +92,9 @@ async function* run(
       const next = (ordered ? window : settled).values().next().value;
       if (next && settled.delete(next)) {
         const value = await next.result();
-        window.delete(next);
         next.release();
         yield value;
+        window.delete(next);
       } else if (window.size > 0 || isPulling) {
         await new Promise<void>((resolve) => wake = resolve);
       } else if (sourceFailure) throw sourceFailure.error;

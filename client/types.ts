@@ -19,6 +19,9 @@ export type Gathered<T> = T extends Future<infer Value> ? Value
   : T extends object ? { -readonly [Key in keyof T]: Gathered<T[Key]> }
   : T;
 
+/** What a function gets for these arguments. */
+export type Values<Given extends unknown[]> = { [Index in keyof Given]: Gathered<Given[Index]> };
+
 /** What a block gives. One with no `return` gives its last assignment, which no type can tell. */
 export type BlockResult<T> = [Awaited<T>] extends [never] ? never
   : [Awaited<T>] extends [void] ? unknown

@@ -48,7 +48,7 @@ export interface CaseContext {
   isolation: "sandbox" | "native";
 }
 
-const TIMEOUT_MS = 120_000;
+const TIMEOUT_MS = Number(process.env.AFAR_TEST_TIMEOUT_MS ?? 120_000);
 let shared: Promise<TestCluster> | undefined;
 
 /** A test with time to spare on a slow machine. */

@@ -46,7 +46,7 @@ const isLocal = (specifier: string) => /^(\.|\/|file:)/.test(specifier);
 async function importModule(tools: NativeTools, source: ImportSource): Promise<object> {
   const { specifier, file } = source;
   const library = !tools.isSameHost && isLocal(specifier) ? source.library() : undefined;
-  if (library) return loader.load(library);
+  if (library) return await loader.import(library);
   const here = tools.isSameHost ? file : undefined;
   const target = here ?? tools.resolve(specifier, join(process.cwd(), "worker.js")) ??
     (file && existsSync(file) ? file : specifier);

@@ -87,6 +87,21 @@ export function superviseNativeCode(loop: ThreadLoop): void {
     if (call?.resident.isEnded && error instanceof Error && /^(Abort|Cancelled|Limit)Error$/.test(error.name)) return;
     ownConsole.error("afar: native code threw outside any task:", error);
   };
+  // By the time that an exception is uncaught, the runtime has forgotten whose it was.
+  for (const name of ["setTimeout", "setInterval", "setImmediate", "queueMicrotask"] as const) {
+    const guard = (callback: (...args: unknown[]) => void, call = current()) =>
+      function (this: unknown, ...args: unknown[]) {
+        try {
+          callback.apply(this, args);
+        } catch (error) {
+          onStray(error, call);
+        }
+      };
+    const schedule = globalThis[name] as (...args: unknown[]) => unknown;
+    const guarded = (callback: unknown, ...rest: unknown[]) =>
+      schedule(typeof callback === "function" && current() ? guard(callback as () => void) : callback, ...rest);
+    Reflect.set(globalThis, name, Object.defineProperties(guarded, Object.getOwnPropertyDescriptors(schedule)));
+  }
   process.on("uncaughtException", (error) => onStray(error));
   process.on("unhandledRejection", (error) => onStray(error));
 

@@ -1,4 +1,4 @@
-import type { Worker as NodeWorker } from "node:worker_threads";
+import { type MessagePort as NodePort, receiveMessageOnPort, type Worker as NodeWorker } from "node:worker_threads";
 import { Board } from "./board.ts";
 import type { Job } from "./job.ts";
 import {
@@ -35,6 +35,7 @@ export class Thread {
   readonly largeInputs: Set<number> = new Set();
   isGone = false;
   #worker: NodeWorker;
+  #port: MessagePort;
   #held: ThreadOrder[] | undefined = [];
   #sent = 0;
   #lastTicket = 0;
@@ -43,27 +44,30 @@ export class Thread {
     readonly isolation: Isolation,
     readonly lane: number,
     spawn: Spawn,
-    setup: Omit<ThreadSetup, "board">,
+    setup: Omit<ThreadSetup, "board" | "port">,
     events: ThreadEvents,
   ) {
     const { worker, extras } = spawn(isolation);
+    const { port1, port2 } = new MessageChannel();
+    const port = port1 as unknown as NodePort;
     const exit = (error?: unknown) => {
       if (this.isGone) return;
+      for (let last; (last = receiveMessageOnPort(port));) events.onReport(this, last.message);
       const failedToStart = this.#held && (error instanceof Error ? error : new Error(String(error ?? "It exited.")));
       this.terminate();
       events.onExit(this, failedToStart);
     };
     const start = (extra: Pick<ThreadSetup, "engine">) => {
       if (this.isGone) return;
-      worker.postMessage({ ...setup, ...extra, board: this.board.buffer });
-      for (const order of this.#held!) worker.postMessage(order);
+      worker.postMessage({ ...setup, ...extra, board: this.board.buffer, port: port2 }, [port2 as unknown as NodePort]);
+      for (const order of this.#held!) port1.postMessage(order);
       this.#held = undefined;
     };
     extras.catch(exit);
-    worker.on("message", (report: Report | "ready") => {
-      if (report === "ready") extras.then(start).catch(exit);
-      else if (!this.isGone) events.onReport(this, report);
-    });
+    worker.once("message", () => extras.then(start).catch(exit));
+    port1.onmessage = ({ data }) => this.isGone || events.onReport(this, data);
+    port.unref();
+    this.#port = port1;
     worker.on("error", exit).on("exit", () => exit());
     worker.unref();
     this.#worker = worker;
@@ -87,7 +91,7 @@ export class Thread {
     if (this.isGone) return;
     this.#sent++;
     if (this.#held) this.#held.push(order);
-    else this.#worker.postMessage(order);
+    else this.#port.postMessage(order);
   }
 
   /** A slot on the board, with a new ticket in it. */
@@ -171,6 +175,7 @@ export class Thread {
   terminate(): void {
     this.isGone = true;
     this.board.close();
+    this.#port.close();
     // A thread that spins may never end, so nothing waits for this.
     Promise.resolve(this.#worker.terminate()).catch(() => {});
   }

@@ -10,6 +10,8 @@ export type Isolation = "sandbox" | "native";
 export interface ThreadSetup {
   worker: string;
   board: SharedArrayBuffer;
+  /** Deno walks every message of a `node:worker_threads` port, byte by byte through typed arrays. It spares this one. */
+  port: MessagePort;
   ceiling?: Ceiling;
   engine?: Engine;
 }

@@ -77,7 +77,11 @@ export const realm: Realm = {
     return found ? { specifier: found.library.entry, importer: "", file: found.library.entry, ...found } : decoded;
   },
   importNow,
-  importLater: (source) => new Promise((resolve) => resolve(importNow(source))),
+  async importLater(source) {
+    const library = source.library();
+    hasImports = true;
+    return library ? await libraryLoader().import(library) : importNow(source);
+  },
   isProxy: () => false,
   isHostClass: () => false,
   makeBuffer: (bytes) => (builtin("buffer") as { Buffer: { from(bytes: ArrayBuffer): Uint8Array } }).Buffer.from(bytes),

@@ -115,9 +115,9 @@ export class Decoder {
   }
 
   #registerTypes(): void {
-    for (const { at, type } of this.specials.values()) {
-      if (type === undefined) continue;
-      const [encode, decode] = this.list(type);
+    for (const { at, codec } of this.specials.values()) {
+      if (codec === undefined) continue;
+      const [encode, decode] = this.list(codec);
       registeredTypes.set(this.nodes[at] as object, { encode, decode } as TypeCodec);
     }
   }

@@ -117,7 +117,7 @@ export class CodeEncoder {
     const { table } = this.#encoder;
     const special = table.describe(node, description);
     const type = registeredTypes.get(value);
-    if (type) special.type = table.listOf([type.encode, type.decode], node, (at) => at ? ".decode" : ".encode");
+    if (type) special.codec = table.listOf([type.encode, type.decode], node, (at) => at ? ".decode" : ".encode");
   }
 
   #importRecord(node: number, source: Omit<ImportSource, "library">, library: Library | undefined, path: string[]) {

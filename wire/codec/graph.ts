@@ -103,8 +103,8 @@ export type Description =
   /** Only the look of something that cannot travel, for printing. */
   | { kind: "sketch"; of: "function" | "class" | "symbol"; name: string };
 
-/** `type` is the node that lists a registered class's `encode` and `decode`. */
-export type Special = Description & { at: number; type?: number };
+/** `codec` is the node that lists a registered class's `encode` and `decode`. */
+export type Special = Description & { at: number; codec?: number };
 
 /** Whether a key can follow a dot. */
 const isName = (key: string): boolean => /^[\p{ID_Start}$_][\p{ID_Continue}$]*$/u.test(key);
