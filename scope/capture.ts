@@ -19,6 +19,7 @@ import { groupByVariable } from "./grouping.ts";
 import { importOf, noteImports } from "./library/imports.ts";
 import { pruneNamespaces, readExport } from "./namespaces.ts";
 import { notebookVariables } from "./notebook.ts";
+import { notebookImportOf } from "./notebook_imports.ts";
 import { codeFor, fileOf } from "./origins.ts";
 import { isPreloading } from "./preloaded.ts";
 import { recoverOriginal, seemsDeclared } from "./recover.ts";
@@ -36,7 +37,9 @@ const surroundings: Surroundings = {
   },
   advice() {
     if (runtime.isNotebook) {
-      return "In a notebook or REPL, afar can read only the variables at the top level of a cell.";
+      {
+        return "In a notebook or REPL, afar reads only top-level variables. A block can `await import()` your modules.";
+      }
     }
     if (runtime.name === "deno") return "Or let afar read closures: run Deno with --allow-sys";
     return runtime.name === "bun" && !isPreloading() ? `Or let afar read closures: ${PRELOAD}` : undefined;
@@ -47,10 +50,10 @@ const NO_ORIGINAL = "Bun has optimised its text, and its source could not be fou
   `Run with \`${PRELOAD}\`, or write the block as a string.`;
 
 /** Stands in for a closure that cannot be read. Its source, if that is known, says which names are variables. */
-function hiddenVariables({ original, text }: Source, { guarded }: Compiled, site: Error | undefined): Variables {
-  const hides = (name: string) => {
+function hiddenVariables({ original, text }: Source, site: Error | undefined): Variables {
+  const hides = (name: string, isGuarded: boolean) => {
     if (original) return original.declared.includes(name);
-    return name in globalThis || guarded.includes(name) ? seemsDeclared(name, text, site) : true;
+    return name in globalThis || isGuarded ? seemsDeclared(name, text, site) : true;
   };
   return { ...noVariables, hides };
 }
@@ -98,7 +101,8 @@ function read(fn: AnyFunction, role: Role, context: CaptureContext, results?: st
 
   const needsClosure = compiled.free.some((name) => !context.supplied.has(name));
   const variables = needsClosure
-    ? variablesOf(fn, source, compiled.self) ?? hiddenVariables(source, compiled, context.site)
+    ? variablesOf(fn, source, compiled.self, role === "helper" ? undefined : context.site) ??
+      hiddenVariables(source, context.site)
     : noVariables;
   const closure = bindVariables(fn, compiled, variables, role, context, surroundings);
   closure.code = codeFor(compiled.code, { fn, source, variables, isBlock: role === "block", site: context.site });
@@ -133,5 +137,5 @@ export const capture: Capture = {
   readFunction: (fn, entry, context, holder) =>
     readExport(fn) ?? read(fn, entry ? "entry" : "helper", context, undefined, holder),
   groupByVariable: (closures, name) => groupByVariable(closures as ReadClosure[], name),
-  importOf,
+  importOf: runtime.isNotebook ? (value) => importOf(value) ?? notebookImportOf(value) : importOf,
 };

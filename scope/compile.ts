@@ -134,7 +134,8 @@ class Compiler {
   }
 
   #travels(identifier: Syntax): boolean {
-    return this.#parents.has(identifier) && !identifier.name.startsWith("$afar");
+    // Revived code gets the hooks again wherever it goes. Elsewhere, such a name is someone else's.
+    return this.#parents.has(identifier) && !("probed" in this.#origin && identifier.name.startsWith("$afar"));
   }
 
   #parentOf({ identifier }: Reference): Syntax | undefined {

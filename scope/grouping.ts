@@ -8,7 +8,7 @@ import { contextsHolding } from "./heap.ts";
 import { InspectedVariables } from "./inspected.ts";
 import { canInspect, type ScopeCopy } from "./inspector.ts";
 import { ExportVariables } from "./namespaces.ts";
-import { notebookVariables } from "./notebook.ts";
+import { NotebookVariables } from "./notebook.ts";
 import { type Declaration, declarationOf, originOf } from "./scripts.ts";
 import type { Syntax } from "./typescript_syntax.ts";
 
@@ -109,7 +109,11 @@ export function groupByVariable(closures: ReadClosure[], name: string): ReadClos
   const kinds = Object.groupBy(closures, ({ variables }) => {
     if (!variables.has(name)) return "own";
     if (variables instanceof ExportVariables && canInspect()) return "exported";
-    return variables instanceof InspectedVariables ? "inspected" : variables === notebookVariables ? "cells" : "probed";
+    return variables instanceof InspectedVariables
+      ? "inspected"
+      : variables instanceof NotebookVariables
+      ? "cells"
+      : "probed";
   });
   const { inspected = [], exported = [], cells = [], probed = [], own = [] } = kinds;
   const groups = groupInspected(inspected, name);

@@ -4,7 +4,7 @@ import { sandboxGlobals } from "../wire/probe_globals.ts";
 const { Deno, Bun } = globalThis as { Deno?: { mainModule?: string; jupyter?: object }; Bun?: object };
 
 function isNotebook(): boolean {
-  if (/\$deno\$(?:repl|jupyter)\.m?ts$/.test(Deno?.mainModule ?? "")) return true;
+  if (/\$deno\$(?:jupyter_)?repl\.m?ts$/.test(Deno?.mainModule ?? "")) return true;
   try {
     return Deno?.jupyter !== undefined;
   } catch {

@@ -5,7 +5,7 @@ import { isNativeText } from "../wire/probe_closure.ts";
 import { TextCache } from "./cache.ts";
 import { InspectedVariables } from "./inspected.ts";
 import { canInspect } from "./inspector.ts";
-import { notebookVariables } from "./notebook.ts";
+import { notebookVariablesOf } from "./notebook.ts";
 import { type Original, preloadedAs } from "./preloaded.ts";
 import { runtime } from "./runtime.ts";
 import { stripTypes } from "./typescript.ts";
@@ -67,11 +67,11 @@ export function sourceOf(fn: AnyFunction): Source | undefined {
 
 /**
  * The variables that a function closes over, or `undefined` where they cannot be read. Ask for them anew at each
- * reading. `self` is the name that the function's text gives it.
+ * reading. `self` is the name that the function's text gives it, and `call` is the one that it was passed to.
  */
-export function variablesOf(fn: AnyFunction, source: Source, self?: string): Variables | undefined {
+export function variablesOf(fn: AnyFunction, source: Source, self?: string, call?: Error): Variables | undefined {
   if (source.kind === "revived") return probeVariables(fn, source.probed) ?? noVariables;
   if (source.probed) return source.original!.declared.length > 0 ? probeVariables(fn, true) : noVariables;
-  if (runtime.isNotebook) return notebookVariables;
+  if (runtime.isNotebook) return notebookVariablesOf(fn, source.text, call);
   return canInspect() ? new InspectedVariables(fn, self) : undefined;
 }

@@ -1,4 +1,4 @@
-// deno-lint-ignore-file no-unused-vars prefer-const -- a block's variables are its results
+// deno-lint-ignore-file no-unused-vars prefer-const require-await no-this-alias -- a block's variables are its results
 // @ts-nocheck: so they are never read, and some names are left unbound on purpose
 import assert from "node:assert/strict";
 import { LimitError, MissingBindingError, NotSerializableError } from "../mod.ts";

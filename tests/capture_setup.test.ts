@@ -96,7 +96,7 @@ test("code that never uses afar runs as ever, with the same lines", async () => 
 });
 
 if (!isBun) {
-  test("blocks in Deno's REPL capture earlier lines", async () => {
+  test("blocks in Deno's REPL capture the variables, functions and imports of earlier lines", async () => {
     const repl = spawn(process.execPath, ["repl", "-A", "--quiet"], {
       cwd: root,
       env: { ...process.env, NO_COLOR: "1" },
@@ -107,9 +107,15 @@ if (!isBun) {
       `import { afar } from "./mod.ts";`,
       `let n = 1; var v = 10; function up() { return n += v; } const name = 5;`,
       `console.log("got", await afar.get(() => [up(), n, name]), await afar.get("return n + v"), n);`,
+      `import { mean } from "simple-statistics";`,
+      `console.log("mean", await afar.get(() => mean([1, 2])));`,
+      `async function shadowing(n) { return await afar.get(() => n); }`,
+      `console.log("local", await shadowing(7).catch((error) => error.missing));`,
       `Deno.exit(0);\n`,
     ].join("\n"));
     await new Promise((resolve) => repl.on("close", resolve));
     assert.match(output, /got \[ 11, 11, 5 \] 11 1/);
+    assert.match(output, /mean 1.5/);
+    assert.match(output, /local \[ "n" \]/);
   });
 }

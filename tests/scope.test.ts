@@ -4,8 +4,9 @@ import { capture } from "../scope/capture.ts";
 import { compileForGuest } from "../scope/compile_for_guest.ts";
 import type { Capture } from "../wire/code.ts";
 import { probeCapture } from "../wire/probe_capture.ts";
+import { hasPrivateState } from "../wire/revive.ts";
 import { cases } from "./fixtures/capture/cases.ts";
-import { contextOf, copyClosure } from "./fixtures/capture/local_reviver.ts";
+import { compile, contextOf, copyClosure } from "./fixtures/capture/local_reviver.ts";
 
 const guest = probeCapture((request) => structuredClone(compileForGuest(structuredClone(request))));
 
@@ -30,3 +31,45 @@ for (const [kind, group] of Object.entries(cases)) {
     });
   }
 }
+
+test("only a class that declares private members for its instances has private state", () => {
+  const bodies = {
+    "#a = 1": true,
+    "#m() {}": true,
+    "static x = `${{}.a}}`; get #a() { return 1 }": true,
+    "m() { return /[{'`]/ } #a": true,
+    "static #a = 1; static async *#b() {} x = this.constructor.#a": false,
+    "colour = '#fff' // #a\n /* #b */": false,
+    "m() { return class { #a } }": false,
+    "t = `\n#a`": false,
+  };
+  for (const [body, expected] of Object.entries(bodies)) {
+    const Class = compile(`(class { ${body} })`, "class") as { prototype: object };
+    assert.equal(hasPrivateState(Class.prototype), expected, body);
+  }
+});
+
+test("reading a function again gives the very same code", () => {
+  const rows = [1];
+  const [first, second] = [1, 2].map(() => capture.readBlock(() => rows, undefined, contextOf()));
+  assert.equal(first.code, second.code);
+});
+
+test("only a block that gives its final expression displays it", () => {
+  const displays = (block: string) => capture.readBlock(block, undefined, contextOf()).code.displays;
+  assert.deepEqual(["1 + 1", "const a = 1; a", "return 1"].map(displays), [true, undefined, undefined]);
+});
+
+test("a guest's request to compile is answered, and never run, whatever it holds", () => {
+  const requests = [
+    null,
+    { text: 1, as: "block" },
+    { text: "() => 1", as: "block", results: [{}] },
+    { text: "globalThis.wasRun = true", as: "function" },
+    { text: "() => {}), (globalThis.wasRun = true", as: "function" },
+    { text: "[".repeat(100_000), as: "statements" },
+    { text: "/*$afar<".repeat(100_000), as: "function" },
+  ];
+  for (const request of requests) assert.ok(!("compiled" in compileForGuest(request)));
+  assert.ok(!("wasRun" in globalThis));
+});

@@ -9,8 +9,8 @@ export interface Variables {
   get(name: string): unknown;
   /** Assigns to the variable, and says whether it could. */
   set?(name: string, value: unknown): boolean;
-  /** Whether a name that it does not have may yet be a variable, which cannot be read. */
-  hides?(name: string): boolean;
+  /** Whether a name that it does not have may yet be a variable, which cannot be read. `typeof` may guard it. */
+  hides?(name: string, isGuarded: boolean): boolean;
 }
 
 /** The variables of a function that has none. */

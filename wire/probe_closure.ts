@@ -120,7 +120,7 @@ export function bindVariables(
     } else if (name === self) value = fn;
     else {
       const mayBeGlobal = role === "helper" || guarded.includes(name) || surroundings.isBuiltIn(name, context.native);
-      if (!mayBeGlobal || variables.hides?.(name)) missing.push(name);
+      if (!mayBeGlobal || variables.hides?.(name, guarded.includes(name))) missing.push(name);
       continue;
     }
     closure.names.push(name);
