@@ -19,7 +19,7 @@ import { groupByVariable } from "./grouping.ts";
 import { importOf, noteImports } from "./library/imports.ts";
 import { pruneNamespaces, readExport } from "./namespaces.ts";
 import { notebookVariables } from "./notebook.ts";
-import { notebookImportOf } from "./notebook_imports.ts";
+import { notebookImportOf } from "./notebook_packages.ts";
 import { codeFor, fileOf } from "./origins.ts";
 import { isPreloading } from "./preloaded.ts";
 import { recoverOriginal, seemsDeclared } from "./recover.ts";
