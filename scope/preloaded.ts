@@ -1,6 +1,7 @@
 /** Gives Bun's modules probes as they load, and keeps their source, which Bun's `toString` does not. */
 import type { Reference } from "eslint-scope";
 import MagicString from "magic-string";
+import { PRELOAD_FLAG } from "../wire/probe.ts";
 import { accessorsFor, canProbe, insertProbe } from "./probes.ts";
 import { functionsIn, lineFinder, outwardReferences, scopesOf } from "./syntax.ts";
 import { parseFile } from "./typescript.ts";
@@ -38,7 +39,7 @@ export function withProbes(source: string, file: string): string {
     const probed = canProbe(node, references, scopes);
     const view = `()=>[${accessorsFor(probed ? references : [])}],"$afar#${preloaded.length}"`;
     // Through `globalThis`, so that the text still runs where someone else sends it.
-    insertProbe(edits, node, { hooks: "globalThis.$afar?.", view });
+    insertProbe(edits, node, { hooks: "globalThis.$afar?.", flag: `globalThis.${PRELOAD_FLAG}`, view });
     preloaded.push({ file, text: source.slice(start, end), line: lineOf(start), offset: start, declared, probed });
   }
   return edits.toString();

@@ -34,6 +34,8 @@ export function canProbe(node: Syntax, references: Reference[], scopes: ScopeMan
 export interface Probe {
   /** How the code reaches the hooks the first time, such as `$afar.` */
   hooks: string;
+  /** What says that probing is on, if not the hooks' `on`. */
+  flag?: string;
   /** The arguments for the hook. With none, only `before` and `after` are inserted. */
   view?: string;
   before?: string;
@@ -41,18 +43,19 @@ export interface Probe {
 }
 
 /** Inserts a probe, outside any other edit to the function and on a line that is already there. */
-export function insertProbe(edits: MagicString, node: Syntax, { hooks, view, before = "", after = "" }: Probe): void {
+export function insertProbe(edits: MagicString, node: Syntax, probe: Probe): void {
+  const { hooks, flag = `${hooks}on`, view, before = "", after = "" } = probe;
   const { body } = node;
   const wrap = (code: string) => before + (view ? code : "") + after;
   if (isClass(node)) {
     edits.prependLeft(body.start + 1, wrap(`static{${hooks}note(this,${view})}`));
   } else if (body.type === "BlockStatement") {
     const directive = body.body.findLast((statement: Syntax) => statement.directive !== undefined);
-    const code = `${directive ? ";" : ""}if(${hooks}on)return $afar.give(${view});`;
+    const code = `${directive ? ";" : ""}if(${flag})return $afar.give(${view});`;
     edits.prependLeft(directive?.end ?? body.start + 1, wrap(code));
   } else {
     const isSequence = body.type === "SequenceExpression";
-    edits.prependLeft(body.start, wrap(`${hooks}on?$afar.give(${view}):${isSequence ? "(" : ""}`));
+    edits.prependLeft(body.start, wrap(`${flag}?$afar.give(${view}):${isSequence ? "(" : ""}`));
     if (isSequence && view) edits.appendLeft(body.end, before ? `${PROBE_START}*/)${after}` : ")");
   }
 }

@@ -5,6 +5,7 @@
  * @module
  */
 import { readFileSync } from "node:fs";
+import { PRELOAD_FLAG } from "../wire/probe.ts";
 import { hooks } from "../wire/probe_hooks.ts";
 import { isOwnFile } from "./frames.ts";
 import { withProbes } from "./preloaded.ts";
@@ -28,6 +29,7 @@ function load({ path }: { path: string }): object | undefined {
 
 if (Bun && !("$afar" in globalThis)) {
   Object.defineProperty(globalThis, "$afar", { value: hooks });
+  Object.defineProperty(globalThis, PRELOAD_FLAG, { value: false, writable: true });
   Bun.plugin({
     name: "afar",
     setup: (build) => build.onLoad({ filter: /^(?!.*[\\/]node_modules[\\/]).*\.[cm]?[jt]sx?$/ }, load),

@@ -49,14 +49,22 @@ const anything: object = new Proxy({}, {
 });
 const anyArguments: object[] = Array(64).fill(anything);
 
+/** The global that preloaded modules test in place of `$afar.on`, which would double the cost of a tiny call on Bun. */
+export const PRELOAD_FLAG = "$afarOn";
+
+function setProbing(on: boolean): void {
+  hooks.on = on;
+  if (PRELOAD_FLAG in globalThis) Reflect.set(globalThis, PRELOAD_FLAG, on);
+}
+
 function callProbe(fn: AnyFunction): View | undefined {
-  hooks.on = true;
+  setProbing(true);
   try {
     // A generator runs its prologue when it is first resumed.
     (Reflect.apply(fn, anything, anyArguments) as Partial<Iterator<unknown>> | undefined)?.next?.();
     return hooks.given;
   } finally {
-    hooks.on = false;
+    setProbing(false);
     hooks.given = undefined;
   }
 }
