@@ -44,6 +44,8 @@ interface Kept {
 export class Inputs {
   #session: Session;
   #programs = new Map<string, Kept>();
+  /** By text, recent functions whose variables were all primitives. Comparing those is quicker than encoding again. */
+  #simple = new Map<string, { closure: Closure; prepared: Prepared }>();
   #nextProgram = 1;
   #libraries = new Map<unknown, Hold>();
   #largeSends = new Map<string, number>();
@@ -55,7 +57,23 @@ export class Inputs {
 
   /** Encodes a task's function, or a block that has been read as `closure`. */
   prepareFunction(fn: AnyFunction, closure: Closure | undefined, capturing: CaptureContext): Prepared {
-    return this.prepare(fn, { capturing, entry: { closure } });
+    const text = closure?.code.text ?? Function.prototype.toString.call(fn);
+    const last = this.#simple.get(text);
+    const now = closure ?? (last && this.#session.platform.realm.capture().readFunction(fn, true, capturing));
+    if (last && typeof now === "object" && isSame(last.closure, now) && (last.prepared.pins?.[0] ?? fn) === fn) {
+      return last.prepared;
+    }
+    const entry: EncodeOptions["entry"] = { closure };
+    const prepared = this.prepare(fn, { capturing, entry });
+    // Its nodes are the function and the list of its variables.
+    if (
+      entry.read && prepared.nodes!.size <= 2 && !prepared.deps &&
+      prepared.value.bytes.length < thresholds.largeBytes && this.#session.platform.host
+    ) {
+      if (this.#simple.size >= KEPT_PROGRAMS) this.#simple.clear();
+      this.#simple.set(text, { closure: entry.read, prepared: { ...prepared, nodes: undefined } });
+    }
+    return prepared;
   }
 
   prepare(value: unknown, options: Partial<EncodeOptions>): Prepared {
@@ -101,7 +119,10 @@ export class Inputs {
   program({ value, deps, shape = "" }: Prepared, name: string | undefined): Program<number> {
     const { host } = this.#session.platform;
     const kept = this.#programs.get(shape);
-    if (kept && host!.sameBytes(kept.value, value) && String(kept.program.deps) === String(deps)) {
+    if (
+      kept && host!.sameBytes(kept.value, value) &&
+      (kept.program.deps === deps || String(kept.program.deps) === String(deps))
+    ) {
       if (kept.asset) this.#countLarge(name, value);
       return kept.program;
     }
@@ -203,6 +224,14 @@ export class Inputs {
     else host!.gather(specifier, importer).then(put).catch((error) => put(faultOf(error)));
     return hold;
   }
+}
+
+function isSame(last: Closure, now: Closure): boolean {
+  if (
+    last.code !== now.code || last.names.length !== now.names.length || now.statics || now.members || now.home ||
+    now.imports
+  ) return false;
+  return last.names.every((name, at) => name === now.names[at] && Object.is(last.values[at], now.values[at]));
 }
 
 function shapeOf({ flags, body }: Encoded): string {

@@ -97,10 +97,12 @@ async function execute(
       options,
       program: loaded[0],
       args: loaded[1],
-      inputs,
+      input: (id) => inputs.get(id),
       info: { key: session.keyOf(hold), worker: "local", attempt: 1, signal: stopped.signal, progress },
       finish: (value) => resolve({ value: value! }),
       fail: (failure) => resolve({ failure }),
+      print: (stream, text) =>
+        session.reports.output({ hold: hold.id, key: session.keyOf(hold), attempt: 1, stream, text }),
     })
   );
 }

@@ -1,5 +1,6 @@
 import type { Call } from "../wire/client_messages.ts";
-import type { AnyFunction, CaptureContext, Supplied } from "../wire/code.ts";
+import type { AnyFunction, CaptureContext, Shows, Supplied } from "../wire/code.ts";
+import { isPrimitive } from "../wire/codec/graph.ts";
 import { nestedKey, type TaskKind, type TaskOptions } from "../wire/tasks.ts";
 import { show } from "../wire/units.ts";
 import { bindingOf, type Future, HeldFuture } from "./future.ts";
@@ -55,7 +56,13 @@ export class Submitter {
     return job;
   }
 
-  readBlock(block: unknown, results: string[] | undefined, scope: Variables | undefined, site: Error | undefined): Job {
+  readBlock(
+    block: unknown,
+    results: string[] | undefined,
+    scope: Variables | undefined,
+    site: Error | undefined,
+    shows: Shows,
+  ): Job {
     if (typeof block !== "function" && typeof block !== "string") {
       throw new TypeError(
         `Cannot run ${show(block)}. A block is a function of no arguments, or a string of TypeScript.`,
@@ -64,6 +71,7 @@ export class Submitter {
     if (typeof block === "function" && SEND_AS in block && !results) return this.readFunction(block, "call", site);
     const { session } = this;
     const capturing = this.capturing(site, scope);
+    if (!session.platform.task && session.platform.host?.wantsDisplay()) capturing.shows = shows;
     const closure = session.platform.realm.capture().readBlock(block as AnyFunction | string, results, capturing);
     // A stand-in is the root, so that a block that names itself gets the function, not its own compiled form.
     const program = session.inputs.prepareFunction(() => {}, closure, capturing);
@@ -85,7 +93,8 @@ export class Submitter {
   ): Prepared | undefined {
     if (args.length === 0) return undefined;
     const { inputs } = this.session;
-    const prepared = inputs.prepare(args, { name: "arguments", capturing: job.capturing, program: job.program?.nodes });
+    // Most argument lists are a few primitives, which need no walk.
+    const prepared = args.every(isPrimitive) ? { value: this.session.platform.pack({ flags: 0, body: args, buffers: [] }) } : inputs.prepare(args, { name: "arguments", capturing: job.capturing, program: job.program?.nodes });
     inputs.noteArguments(job.options.name, prepared.value);
     return prepared;
   }
@@ -133,6 +142,7 @@ export class Submitter {
     };
     const holds = names.map((name, index) => {
       const hold = this.newHold(options.later ? "deferred" : "pending", job.origin, key && `${key}.${name}`);
+      hold.part = { of: whole.id, name };
       session.submit({ options }, { hold: hold.id, key: key && `${key}.${name}`, deps: [whole.id], index });
       return hold;
     });

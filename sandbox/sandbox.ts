@@ -1,5 +1,5 @@
 import { bundle } from "../wire/bundle.ts";
-import type { ClientEvent } from "../wire/client_messages.ts";
+import type { ClientEvent, Output } from "../wire/client_messages.ts";
 import { AfarError, faultOf, LimitError, MemoryLimitError } from "../wire/errors.ts";
 import { limits } from "../wire/limits.ts";
 import { pack, unpack } from "../wire/packing.ts";
@@ -156,11 +156,8 @@ export class Sandbox implements Execution, Occupant {
       case "finish":
         return this.#finish(second, first === undefined ? undefined : valueOf(first, third));
       case "input": {
-        const bytes = this.#latest?.inputs.get(first as number);
-        const { program, args } = this.#latest ?? {};
-        if (bytes && (this.#allowed ??= new Set([...program?.deps ?? [], ...args?.deps ?? []])).has(first as number)) {
-          return new Packed(bytes);
-        }
+        const bytes = this.#latest?.input(first as number);
+        if (bytes) return new Packed(bytes);
         throw new AfarError("The task has no such input.");
       }
       case "part":
@@ -176,6 +173,7 @@ export class Sandbox implements Execution, Occupant {
       case "give-up":
       case "uncaught":
       case "console":
+      case "display":
       case "task":
       case "progress":
       case "session":
@@ -190,9 +188,6 @@ export class Sandbox implements Execution, Occupant {
     }
   }
 
-  /** The inputs of the latest call. Its batch may hold those of others. */
-  #allowed: Set<number> | undefined;
-
   #act(name: string, first: unknown, second: unknown, third: unknown): unknown {
     switch (name) {
       case "ask":
@@ -204,6 +199,10 @@ export class Sandbox implements Execution, Occupant {
       case "console":
         this.#printer ??= new Printer((stream, text) => this.#print(stream, text));
         return this.#printer.write(first === undefined ? first : sent(first), second, third);
+      case "display":
+        // Parsed, so that the guest cannot add fields of its own beside `data`.
+        if (typeof first !== "string" || first.length > limits.displayCharacters) return;
+        return this.#print("display", JSON.stringify({ data: JSON.parse(first) }));
       case "task": {
         const { key = "", worker = "", attempt = 1 } = this.#latest?.info ?? {};
         return { key, worker, attempt };
@@ -227,7 +226,7 @@ export class Sandbox implements Execution, Occupant {
     }
   }
 
-  #print(stream: "stdout" | "stderr", text: string): void {
+  #print(stream: Output["stream"], text: string): void {
     try {
       const isOpen = this.#calls.size > 0 || this.#outcomes.length > 0;
       const call = this.#calls.has(this.#nextCall - 1)
@@ -312,7 +311,6 @@ export class Sandbox implements Execution, Occupant {
     if (this.#isEnded) return;
     const { pool, images } = this.#tools;
     pool.onModule = (id) => images.learn(this.#shape, id);
-    this.#allowed = undefined;
     let failure: Failure | undefined;
     try {
       enter();

@@ -118,7 +118,7 @@ export class WarmImages {
     const libraries: number[] = [];
     const large: number[] = [];
     for (const id of call.args.deps ? new Set([...deps, ...call.args.deps]) : deps) {
-      const input = call.inputs.get(id)!;
+      const input = call.input(id)!;
       if (input[0] & Flag.library) libraries.push(id);
       else if (
         input.length < thresholds.largeBytes || input.length > INPUT_BYTES || input[0] & (Flag.code | Flag.handles)

@@ -12,6 +12,7 @@ const KEPT_BYTES = 4 * 1024 * 1024;
 const HEAD_BYTES = 9;
 const WIDE = /[\u0100-\uffff]/;
 
+const utf8 = new TextEncoder();
 const float = new Float64Array(1);
 const floatBytes = new Uint8Array(float.buffer);
 
@@ -79,7 +80,9 @@ class Output {
     const size = wide ? text.length * 2 : text.length;
     this.reserve(HEAD_BYTES + size);
     this.count(text.length * 2 + Number(wide));
-    Buffer.from(this.bytes.buffer, this.length, size).write(text, wide ? "utf16le" : "latin1");
+    // Deno writes latin1 in JavaScript, but UTF-8 natively, and for ASCII the two agree.
+    const isAscii = !wide && utf8.encodeInto(text, this.bytes.subarray(this.length, this.length + size)).read === size;
+    if (!isAscii) Buffer.from(this.bytes.buffer, this.length, size).write(text, wide ? "utf16le" : "latin1");
     this.length += size;
   }
 

@@ -10,6 +10,7 @@ import { codec } from "./codec/codec.ts";
 import type { Graph, ImportRecord } from "./codec/graph.ts";
 import { decodedImports, type Identities, type ImportSource, type Realm, taskIdentities } from "./codec/realm.ts";
 import { currentTask, setTaskLookup } from "./current_task.ts";
+import { type Show, showThrough } from "./display.ts";
 import { AfarError, faultOf } from "./errors.ts";
 import { blockExports, compileHere, hostRealmBase, packValue } from "./host_realm.ts";
 import { LibraryLoader } from "./library_loader.ts";
@@ -34,8 +35,13 @@ export interface NativeTools {
 /** The call that the running code belongs to. */
 export const runningCall: AsyncLocalStorage<TaskCall> = new AsyncLocalStorage();
 
+/** Shows a value to the task's client. Captured by a block, it stands for the same function of the realm it runs in. */
+export const show: Show = showThrough((json) =>
+  runningCall.getStore()?.print("display", `{"isNative":true,"data":${json}}`)
+);
+
 setTaskLookup(() => runningCall.getStore()?.info);
-blockExports.set("currentTask", currentTask).set("registerType", registerType);
+blockExports.set("currentTask", currentTask).set("registerType", registerType).set("show", show);
 
 const namespaces = new Map<string, object>();
 const loader = new LibraryLoader({ compile: compileHere, builtin: (name) => process.getBuiltinModule(name) });
@@ -75,7 +81,7 @@ export class NativeTask {
   #runtime: TaskRuntime;
   #calls = new Map<number, TaskCall>();
   #nextCall = 0;
-  #inputs: ReadonlyMap<number, Uint8Array> = new Map();
+  #starting: TaskCall | undefined;
   #unpacked = new Map<number, Parts>();
 
   constructor(tools: NativeTools) {
@@ -121,10 +127,12 @@ export class NativeTask {
       const program = call.program?.bytes && unpack(call.program.bytes);
       const args = call.args.bytes && unpack(call.args.bytes);
       const unpacked = new Map<number, Parts>();
-      for (const [id, bytes] of call.inputs) if (bytes[0] & Flag.code) unpacked.set(id, unpack(bytes));
+      for (const id of [...call.program?.deps ?? [], ...call.args.deps ?? []]) {
+        if (call.input(id)![0] & Flag.code) unpacked.set(id, unpack(call.input(id)!));
+      }
       const imports = [program, args, ...unpacked.values()].flatMap((parts) => parts ? importsIn(parts) : []);
       const run = () => {
-        this.#inputs = call.inputs;
+        this.#starting = call;
         this.#unpacked = unpacked;
         runningCall.run(call, () => {
           if (program) this.#runtime.loadProgram(program, call.program!.deps);
@@ -149,7 +157,7 @@ export class NativeTask {
   #takeInput(id: number): Parts {
     const parts = this.#unpacked.get(id);
     this.#unpacked.delete(id);
-    return parts ?? unpack(this.#inputs.get(id)!);
+    return parts ?? unpack(this.#starting!.input(id)!);
   }
 
   #end(id: number): TaskCall {

@@ -15,18 +15,19 @@ export interface TaskCall {
   readonly options: TaskOptions;
   readonly program?: CallInput;
   readonly args: CallInput;
-  readonly inputs: ReadonlyMap<number, Uint8Array>;
   readonly info: TaskInfo;
+  /** The bytes of one of its own dependencies. */
+  input(id: number): Uint8Array | undefined;
   finish(value: Value | undefined): void;
   fail(failure: Failure): void;
+  /** Throws `LimitError` once the call has printed too much. */
+  print(stream: Output["stream"], text: string): void;
 }
 
 /** A call on a worker. Calls that came together share one `program` object. */
 export interface WorkerCall extends TaskCall {
   readonly caller: string;
   readonly program?: CallInput & { id: number; shape?: string; stored?: number };
-  /** Throws `LimitError` once the call has printed too much. */
-  print(stream: Output["stream"], text: string): void;
 }
 
 /** A task, or an actor, in either isolation. */

@@ -56,7 +56,7 @@ export function nativeExecutor({ ceiling }: ThreadSetup, parts: NativeParts): Ex
     new PermissionError('Cannot run with isolation: "native" on this worker. Start it with --allow-native.');
   return {
     polls: false,
-    prepare: () => ceiling && !ceiling.native ? Promise.reject(refusal()) : undefined,
+    prepare: ({ type }) => type === "heading" && ceiling && !ceiling.native ? Promise.reject(refusal()) : undefined,
     create: (host) => new NativeExecution(parts, host, !ceiling),
   };
 }

@@ -5,17 +5,20 @@ import type { Failure, TaskOptions, WorkerOffer } from "../wire/tasks.ts";
 import type { Value } from "../wire/value.ts";
 import type { Span, WorkerNews } from "../wire/worker_messages.ts";
 import { ActorHome } from "./actors.ts";
+import { Spinner } from "./express.ts";
 import type { Job } from "./job.ts";
 import { Lanes } from "./lanes.ts";
 import { timeoutFault } from "./resident.ts";
 import type { Store } from "./store.ts";
-import { type Spawn, Thread } from "./thread.ts";
-import type { Isolation, Report, ThreadEvent } from "./thread_messages.ts";
+import { type Spawn, Thread, type ThreadEvents } from "./thread.ts";
+import type { Isolation, ThreadEvent } from "./thread_messages.ts";
 
 /** How often threads are looked at while they have work. */
 const TICK_MS = 10;
 /** How long a native thread has to notice that a job was stopped, before it is taken to spin. */
 const STOP_GRACE_MS = 250;
+/** A job that took less is likely to be followed by another that is worth spinning for. */
+const QUICK_MS = 0.1;
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 function later(callback: () => void, delayMs: number): ReturnType<typeof setTimeout> {
@@ -35,12 +38,19 @@ export class Runner {
   onStuckThread: () => void = () => {};
   #store: Store;
   #tell: (news: WorkerNews) => void;
+  #spinner = new Spinner();
+  #wasQuick = false;
   #ticker: ReturnType<typeof setTimeout> | undefined;
 
   constructor({ name, threads, ceiling }: WorkerOffer, store: Store, spawn: Spawn, tell: (news: WorkerNews) => void) {
     this.#store = store;
     this.#tell = tell;
-    const events = { onReport: this.#onReport.bind(this), onExit: this.#onExit.bind(this) };
+    const events: ThreadEvents = {
+      onResult: this.#onResult.bind(this),
+      onEvent: this.#onEvent.bind(this),
+      onExit: this.#onExit.bind(this),
+      onDrained: () => this.jobs.size > 0 && this.lanes.rebalance(),
+    };
     const start = (isolation: Isolation, lane: number) => {
       const thread = new Thread(isolation, lane, spawn, { worker: name, ceiling }, events);
       this.threads.add(thread);
@@ -60,14 +70,16 @@ export class Runner {
     } catch (error) {
       for (const job of jobs) if (!job.thread) this.fail(job, { fault: cannotStart(error as Error) });
     }
-    this.#ticker ??= later(() => this.#tick(), TICK_MS);
+    this.#watch(jobs[0]);
   }
 
   /** Passes on the calls of one caller to an actor, as far as their inputs are here. */
   advance(actor: number, caller: string, added?: Job[]): void {
     const home = this.actors.get(actor);
-    if (home) return this.lanes.give(home.thread, home.advance(caller, added));
-    for (const job of added ?? []) this.fail(job, lost("it has ended"));
+    if (!home) return added?.forEach((job) => this.fail(job, lost("it has ended")));
+    const calls = home.advance(caller, added);
+    this.lanes.give(home.thread, calls);
+    if (calls.length > 0) this.#watch(calls[0]);
   }
 
   finish(job: Job, value: Value | undefined, thread: number, startMs: number, durationMs: number): void {
@@ -165,22 +177,18 @@ export class Runner {
     this.#tell(news);
   }
 
-  #onReport(thread: Thread, { items, blob }: Report): void {
-    let offset = 0;
-    for (let at = 0; at < items.length;) {
-      const item = items[at++];
-      if (typeof item !== "number") {
-        this.#onEvent(thread, item);
-        continue;
-      }
-      const job = thread.jobs.get(item);
-      const length = items[at + 2] as number;
-      const bytes = length === blob.length ? blob : blob.slice(offset, offset + length);
-      if (job) this.finish(job, { bytes }, thread.lane, items[at] as number, items[at + 1] as number);
-      offset += length;
-      at += 3;
-    }
-    this.lanes.rebalance();
+  #onResult(thread: Thread, { ticket, startMs, durationMs, bytes }: Parameters<ThreadEvents["onResult"]>[1]): void {
+    const job = thread.jobs.get(ticket);
+    this.#wasQuick = durationMs < QUICK_MS;
+    if (job) this.finish(job, { bytes }, thread.lane, startMs, durationMs);
+  }
+
+  /** Looks after a job that has just gone to its thread. If it is the only one, its result may be microseconds away. */
+  #watch({ thread }: Job): void {
+    this.#ticker ??= later(() => this.#tick(), TICK_MS);
+    if (!thread || !this.#wasQuick || this.jobs.size > 1) return;
+    this.#wasQuick = false;
+    Promise.resolve().then(() => this.jobs.size === 1 && this.#spinner.spin(thread.receiver));
   }
 
   #onEvent(thread: Thread, event: ThreadEvent): void {
@@ -230,9 +238,9 @@ export class Runner {
   #tick(): void {
     let hasWork = false;
     for (const thread of this.threads) {
-      if (thread.active === 0) continue;
-      hasWork = true;
-      if (!thread.hasStarted) continue;
+      thread.receiver.sleep();
+      hasWork ||= thread.active > 0 || thread.isBusy;
+      if (thread.active === 0 || !thread.hasStarted) continue;
       for (const job of thread.jobs.values()) {
         if (job.isWaiting || !job.isTask) continue;
         if (!thread.isClaimed(job)) {

@@ -3,18 +3,18 @@ import { Sandbox, type SandboxTools } from "../sandbox/sandbox.ts";
 import { WarmImages } from "../sandbox/warm_images.ts";
 import { Flag } from "../wire/value.ts";
 import type { Executor } from "./thread_loop.ts";
-import { type Batch, JOB_FIELDS, type ThreadSetup } from "./thread_messages.ts";
+import type { ThreadOrder, ThreadSetup } from "./thread_messages.ts";
 
-/** Whether a job of the batch is given something through which it can be a client. */
-function holdsHandles({ program, inputs, items = [], blob }: Partial<Batch>): boolean {
-  const has = (flags: number | undefined) => ((flags ?? 0) & Flag.handles) !== 0;
-  let offset = 0;
-  for (let at = 5; at < items.length; at += JOB_FIELDS) {
-    const args = items[at] as number | Uint8Array | undefined;
-    if (has(typeof args === "number" ? blob![offset] : args?.[0])) return true;
-    if (typeof args === "number") offset += args;
+const hasHandles = (bytes: Uint8Array | undefined): boolean => ((bytes?.[0] ?? 0) & Flag.handles) !== 0;
+
+/** Whether an order brings a guest that may be a client. */
+function mayNest(order: ThreadOrder): boolean {
+  if (order.type === "jobs") {
+    return order.jobs.some(({ bytes, inputs }) => hasHandles(bytes) || inputs?.some(hasHandles));
   }
-  return has(program?.bytes[0]) || [...inputs?.values() ?? []].some((bytes) => has(bytes[0]));
+  if (order.type !== "heading") return order.type === "thaw";
+  const { options, program, inputs } = order;
+  return options.kind === "stream" || hasHandles(program?.bytes) || [...inputs?.values() ?? []].some(hasHandles);
 }
 
 /** Runs jobs in sandboxes. */
@@ -25,12 +25,10 @@ export function sandboxExecutor({ engine, ceiling }: ThreadSetup, compile: Sandb
   };
   return {
     polls: true,
-    prepare(batch) {
-      const { kind, allow } = batch.options;
+    prepare(order) {
+      const allow = order.type === "heading" ? order.options.allow : undefined;
       // A guest calls its host synchronously, so this must be loaded first; most threads never need it.
-      const loading = !tools.NestedLink && (kind === "stream" || kind === "actor" || holdsHandles(batch))
-        ? loadNested()
-        : undefined;
+      const loading = !tools.NestedLink && mayNest(order) ? loadNested() : undefined;
       if (!allow || !ceiling) return loading;
       return Promise.all([import("../sandbox/services/ceiling.ts"), loading]).then(([{ checkCeiling }]) =>
         checkCeiling(allow, ceiling)

@@ -8,9 +8,7 @@ export function serveThread(
   onStart?: (loop: ThreadLoop) => void,
 ): void {
   parentPort!.on("message", (setup: ThreadSetup) => {
-    const { port } = setup;
-    const loop = new ThreadLoop(setup, createExecutor(setup), (report) => port.postMessage(report));
-    port.onmessage = ({ data }) => loop.receive(data);
+    const loop = new ThreadLoop(setup, createExecutor(setup));
     onStart?.(loop);
   });
   // Messages that are sent while a thread's modules load can be lost.

@@ -1,21 +1,20 @@
 import { type MessagePort as NodePort, receiveMessageOnPort, type Worker as NodeWorker } from "node:worker_threads";
+import { thresholds } from "../wire/limits.ts";
+import type { Assign } from "../wire/worker_messages.ts";
 import { Board } from "./board.ts";
-import type { Job } from "./job.ts";
-import {
-  type Batch,
-  BLOB_ITEM_BYTES,
-  type Isolation,
-  join,
-  type Report,
-  type ThreadOrder,
-  type ThreadSetup,
-} from "./thread_messages.ts";
+import { newRing, Receiver, Sender } from "./express.ts";
+import type { Job, Loaded } from "./job.ts";
+import { readResult, writeJob } from "./records.ts";
+import type { Isolation, JobOrder, ThreadEvent, ThreadOrder, ThreadSetup } from "./thread_messages.ts";
 
 /** Starts a thread that calls `serveThread`, with what its setup needs. */
 export type Spawn = (isolation: Isolation) => { worker: NodeWorker; extras: Promise<Pick<ThreadSetup, "engine">> };
 
 export interface ThreadEvents {
-  onReport(thread: Thread, report: Report): void;
+  onResult(thread: Thread, result: ReturnType<typeof readResult>): void;
+  onEvent(thread: Thread, event: ThreadEvent): void;
+  /** All that a thread has said so far has been handled. */
+  onDrained(): void;
   /** `error` is why it could not start, if it never did. */
   onExit(thread: Thread, error: Error | undefined): void;
 }
@@ -34,9 +33,13 @@ export class Thread {
   /** The large inputs that it has been given. */
   readonly largeInputs: Set<number> = new Set();
   isGone = false;
+  hasStarted = false;
+  readonly receiver: Receiver<ThreadEvent[]>;
   #worker: NodeWorker;
   #port: MessagePort;
-  #held: ThreadOrder[] | undefined = [];
+  #sender: Sender<ThreadOrder>;
+  /** What the thread's last heading was made from. */
+  #heading: { assign: Omit<Assign, "runs">; ids: string } | undefined;
   #sent = 0;
   #lastTicket = 0;
 
@@ -44,37 +47,40 @@ export class Thread {
     readonly isolation: Isolation,
     readonly lane: number,
     spawn: Spawn,
-    setup: Omit<ThreadSetup, "board" | "port">,
+    setup: Pick<ThreadSetup, "worker" | "ceiling">,
     events: ThreadEvents,
   ) {
     const { worker, extras } = spawn(isolation);
     const { port1, port2 } = new MessageChannel();
     const port = port1 as unknown as NodePort;
+    const rings = { orders: newRing(), results: newRing() };
+    this.#worker = worker;
+    this.#port = port1;
+    this.#sender = new Sender(rings.orders, port1);
+    this.receiver = new Receiver(rings.results, port1, {
+      onRecord: (cursor) => this.isGone || events.onResult(this, readResult(cursor)),
+      onMessage: (list) => list.forEach((event) => this.isGone || events.onEvent(this, event)),
+      onDrained: events.onDrained,
+    });
     const exit = (error?: unknown) => {
       if (this.isGone) return;
-      for (let last; (last = receiveMessageOnPort(port));) events.onReport(this, last.message);
-      const failedToStart = this.#held && (error instanceof Error ? error : new Error(String(error ?? "It exited.")));
+      for (let last; (last = receiveMessageOnPort(port));) this.receiver.take(last.message);
+      this.receiver.take(0);
       this.terminate();
-      events.onExit(this, failedToStart);
+      events.onExit(this, this.hasStarted ? undefined : error instanceof Error ? error : new Error("It exited."));
     };
     const start = (extra: Pick<ThreadSetup, "engine">) => {
       if (this.isGone) return;
-      worker.postMessage({ ...setup, ...extra, board: this.board.buffer, port: port2 }, [port2 as unknown as NodePort]);
-      for (const order of this.#held!) port1.postMessage(order);
-      this.#held = undefined;
+      worker.postMessage({ ...setup, ...extra, board: this.board.buffer, port: port2, rings }, [
+        port2 as unknown as NodePort,
+      ]);
+      this.hasStarted = true;
     };
     extras.catch(exit);
     worker.once("message", () => extras.then(start).catch(exit));
-    port1.onmessage = ({ data }) => this.isGone || events.onReport(this, data);
-    port.unref();
-    this.#port = port1;
     worker.on("error", exit).on("exit", () => exit());
     worker.unref();
-    this.#worker = worker;
-  }
-
-  get hasStarted(): boolean {
-    return this.#held === undefined;
+    port.unref();
   }
 
   /** How many messages it has been sent. */
@@ -90,8 +96,8 @@ export class Thread {
   post(order: ThreadOrder): void {
     if (this.isGone) return;
     this.#sent++;
-    if (this.#held) this.#held.push(order);
-    else this.#port.postMessage(order);
+    if (order.type === "forget") this.#heading = undefined;
+    this.#sender.post(order);
   }
 
   /** A slot on the board, with a new ticket in it. */
@@ -103,48 +109,68 @@ export class Thread {
 
   /** Hands over jobs of one assignment, and gives back those for which it has no slot. */
   give(jobs: Job[]): Job[] {
-    const { options, owner, caller, actor, program } = jobs[0].assign;
-    const items: Batch["items"] = [];
-    const pieces: Uint8Array[] = [];
+    if (this.isGone) return jobs;
+    this.#head(jobs[0]);
     const refused: Job[] = [];
-    let inputs: Map<number, Uint8Array> | undefined;
-    const load = (job: Job, key: string) => {
-      const loaded = job.inputs!.get(key)!;
-      if (loaded.bytes.buffer instanceof SharedArrayBuffer) this.largeInputs.add(loaded.id);
-      return loaded;
-    };
-    const number = (job: Job, keys: string[] | undefined) =>
-      keys?.map((key) => {
-        const { id, bytes } = load(job, key);
-        (inputs ??= new Map()).set(id, bytes);
-        return id;
-      });
+    let slow: JobOrder[] | undefined;
     for (const job of jobs) {
       const place = this.newSlot();
       if (!place) {
         refused.push(job);
         continue;
       }
+      const { slot, ticket } = place;
       job.thread = this;
-      job.slot = place.slot;
-      this.jobs.set(job.ticket = place.ticket, job);
+      job.slot = slot;
+      this.jobs.set(job.ticket = ticket, job);
       if (job.isTask) this.active++;
-      const { run, key, attempt, value, stored, deps } = job.run;
-      const args = stored === undefined ? value?.bytes : load(job, stored).bytes;
-      const isSmall = args !== undefined && args.length <= BLOB_ITEM_BYTES;
-      if (isSmall) pieces.push(args);
-      items.push(job.ticket, job.slot, run, key, attempt, isSmall ? args.length : args, number(job, deps));
+      const { run, key, attempt, value, stored } = job.run;
+      const bytes = stored === undefined ? value?.bytes : this.#load(job, stored).bytes;
+      const loaded = job.run.deps?.map((key) => this.#load(job, key));
+      const order = {
+        ticket,
+        slot,
+        run,
+        key,
+        attempt,
+        bytes,
+        deps: loaded?.map(({ id }) => id),
+        inputs: loaded?.map(({ bytes }) => bytes),
+      };
+      if (!slow && writeJob(this.#sender, order)) this.#sent++;
+      else (slow ??= []).push(order);
     }
-    const stored = program?.stored === undefined ? undefined : load(jobs[0], program.stored);
-    const sent = program && {
-      id: program.id,
-      shape: program.shape,
-      stored: stored?.id,
-      bytes: (stored ?? program.value!).bytes,
-      deps: number(jobs[0], program.deps),
-    };
-    this.post({ type: "batch", options, owner, caller, actor, program: sent, items, blob: join(pieces), inputs });
+    if (slow) this.post({ type: "jobs", jobs: slow });
+    else this.#sender.wake();
     return refused;
+  }
+
+  #load(job: Job, key: string): Loaded {
+    const loaded = job.inputs!.get(key)!;
+    if (loaded.bytes.length >= thresholds.largeBytes) this.largeInputs.add(loaded.id);
+    return loaded;
+  }
+
+  /** Sends a job's heading, unless it is the one that the thread has. */
+  #head(job: Job): void {
+    const { options, owner, caller, actor, program } = job.assign;
+    const stored = program?.stored === undefined ? undefined : this.#load(job, program.stored);
+    const loaded = program?.deps?.map((key) => this.#load(job, key));
+    const deps = loaded?.map(({ id }) => id);
+    const ids = stored || deps ? `${stored?.id} ${deps}` : "";
+    const last = this.#heading?.assign;
+    const isSame = last?.caller === caller && last.actor === actor && last.program?.id === program?.id &&
+      this.#heading!.ids === ids &&
+      (last.options === options || JSON.stringify(last.options) === JSON.stringify(options));
+    if (isSame) return;
+    this.#heading = { assign: { type: "assign", options, owner, caller, actor, program }, ids };
+    this.post({
+      type: "heading",
+      ...{ options, owner, caller, actor },
+      program: program &&
+        { id: program.id, shape: program.shape, stored: stored?.id, bytes: (stored ?? program.value!).bytes, deps },
+      inputs: loaded && new Map(loaded.map(({ id, bytes }) => [id, bytes])),
+    });
   }
 
   isClaimed({ slot, ticket }: Job): boolean {

@@ -2,17 +2,16 @@ import type { Output } from "../wire/client_messages.ts";
 import type { TaskInfo } from "../wire/current_task.ts";
 import { LimitError } from "../wire/errors.ts";
 import { limits } from "../wire/limits.ts";
-import type { CallInput, WorkerCall } from "../wire/task_call.ts";
+import type { WorkerCall } from "../wire/task_call.ts";
 import type { Failure, TaskOptions } from "../wire/tasks.ts";
 import { formatSize } from "../wire/units.ts";
 import type { Value } from "../wire/value.ts";
 import type { Resident } from "./resident.ts";
-import type { Batch } from "./thread_messages.ts";
+import type { Heading, JobOrder } from "./thread_messages.ts";
 
 /** What a line counts for beyond its text, so that empty ones are bounded too. */
 const LINE_BYTES = 32;
 const PROGRESS_STEP = 0.001;
-const NO_INPUTS = new Map<number, Uint8Array>();
 
 /** Adds a line to the bytes printed so far. */
 export function countOutput(printedBytes: number, text: string): number {
@@ -32,38 +31,43 @@ export class ThreadCall implements WorkerCall {
   #info: TaskInfo | undefined;
   #stopped: AbortController | undefined;
 
-  constructor(
-    readonly batch: Batch,
-    readonly ticket: number,
-    readonly slot: number,
-    readonly run: number,
-    readonly key: string,
-    readonly attempt: number,
-    readonly args: CallInput,
-  ) {}
+  readonly ticket: number;
+  readonly slot: number;
+  #inputs: Map<number, Uint8Array> | undefined;
 
-  get options(): TaskOptions {
-    return this.batch.options;
+  constructor(readonly heading: Heading, readonly args: JobOrder) {
+    this.ticket = args.ticket;
+    this.slot = args.slot;
   }
 
-  get program(): Batch["program"] {
-    return this.batch.program;
+  get run(): number {
+    return this.args.run;
+  }
+
+  get options(): TaskOptions {
+    return this.heading.options;
+  }
+
+  get program(): Heading["program"] {
+    return this.heading.program;
   }
 
   get caller(): string {
-    return this.batch.caller;
+    return this.heading.caller;
   }
 
-  get inputs(): ReadonlyMap<number, Uint8Array> {
-    return this.batch.inputs ?? NO_INPUTS;
+  input(id: number): Uint8Array | undefined {
+    const { deps, inputs } = this.args;
+    if (deps) this.#inputs ??= new Map(deps.map((id, index) => [id, inputs![index]]));
+    return this.#inputs?.get(id) ?? this.heading.inputs?.get(id);
   }
 
   get info(): TaskInfo {
     const signal = () => (this.#stopped ??= new AbortController()).signal;
     return this.#info ??= {
-      key: this.key,
+      key: this.args.key,
       worker: this.resident.thread.setup.worker,
-      attempt: this.attempt,
+      attempt: this.args.attempt,
       get signal() {
         return signal();
       },

@@ -5,24 +5,19 @@ import type { Execution, ExecutionHost } from "../wire/task_call.ts";
 import type { Failure } from "../wire/tasks.ts";
 import type { Value } from "../wire/value.ts";
 import { Board } from "./board.ts";
+import { Receiver, Sender, Spinner } from "./express.ts";
 import { Outbox } from "./outbox.ts";
+import { readJob } from "./records.ts";
 import { Resident } from "./resident.ts";
 import { ThreadCall } from "./thread_call.ts";
-import {
-  type Batch,
-  JOB_FIELDS,
-  type Report,
-  type ThreadEvent,
-  type ThreadOrder,
-  type ThreadSetup,
-} from "./thread_messages.ts";
+import type { Heading, JobOrder, ThreadEvent, ThreadOrder, ThreadSetup } from "./thread_messages.ts";
 
 /** One isolation, as a thread runs it. */
 export interface Executor {
   /** Whether its code can be interrupted, and so whether news may wait while it runs. */
   readonly polls: boolean;
-  /** Loads or checks what a batch needs. A promise holds back all that came after; a rejection fails the batch. */
-  prepare(batch: Pick<Batch, "options"> & Partial<Batch>): Promise<void> | undefined;
+  /** Loads or checks what an order needs. A promise holds back all that came after; a rejection fails a heading's jobs. */
+  prepare(order: ThreadOrder): Promise<void> | undefined;
   create(host: ExecutionHost): Execution;
   thaw?(execution: Execution, bytes: Uint8Array): void;
   forget?(ids: number[]): void;
@@ -42,30 +37,39 @@ export class ThreadLoop {
   #calls: (ThreadCall | undefined)[] = [];
   #nextCall = 0;
   #scheduled: [work: () => void, resident?: Resident][] = [];
-  #refusals = new WeakMap<Batch, Failure>();
-  /** Orders that came while a batch was being prepared. */
-  #held: ThreadOrder[] | undefined;
+  #receiver: Receiver<ThreadOrder>;
+  #spinner = new Spinner();
+  #heading: Heading | undefined;
+  #refusals = new WeakMap<ThreadOrder, Failure>();
+  /** What came while an order was being prepared. */
+  #held: (ThreadOrder | JobOrder)[] | undefined;
+  #lastEndMs = 0;
   #isDraining = false;
   #isDrainDue = false;
   /** A native call that may yet end in this turn of the event loop. The next waits, so that it can still be stolen. */
   #pause: Promise<void> | undefined;
 
-  constructor(readonly setup: ThreadSetup, readonly executor: Executor, post: (report: Report) => void) {
-    this.board = new Board(setup.board);
-    this.outbox = new Outbox(post);
+  constructor(readonly setup: ThreadSetup, readonly executor: Executor) {
+    const { board, rings, port } = setup;
+    this.board = new Board(board);
+    this.outbox = new Outbox(new Sender(rings.results, port));
+    this.#receiver = new Receiver(rings.orders, port, {
+      onRecord: (cursor) => this.#receive(readJob(cursor)),
+      onMessage: (order) => this.#receive(order),
+      onDrained: () => this.#drain(),
+    });
   }
 
-  receive(order: ThreadOrder): void {
+  #receive(order: ThreadOrder | JobOrder): void {
     if (this.#held) return void this.#held.push(order);
-    const preparing = order.type === "batch" || order.type === "thaw"
-      ? this.executor.prepare(order as Batch)
-      : undefined;
+    const preparing = "type" in order ? this.executor.prepare(order) : undefined;
     if (!preparing) return this.#obey(order);
-    const held: ThreadOrder[] = this.#held = [];
-    preparing.catch((error) => this.#refusals.set(order as Batch, { fault: faultOf(error) })).then(() => {
+    const held: (ThreadOrder | JobOrder)[] = this.#held = [];
+    preparing.catch((error) => this.#refusals.set(order as ThreadOrder, { fault: faultOf(error) })).then(() => {
       this.#held = undefined;
       this.#obey(order);
-      for (const next of held) this.receive(next);
+      for (const next of held) this.#receive(next);
+      this.#drain();
     });
   }
 
@@ -83,17 +87,17 @@ export class ThreadLoop {
   /** Starts a call whose turn it is. */
   begin(call: ThreadCall, actor: Resident | undefined): void {
     const { board, outbox, executor } = this;
-    const { batch, ticket, slot } = call;
+    const { heading, ticket, slot } = call;
     if (actor?.isEnded) return;
     if (!board.claim(slot, ticket)) return actor?.passTurn(call);
-    call.startMs = performance.now();
-    const refusal = this.#refusals.get(batch);
+    call.startMs = this.turnStartMs = performance.now();
+    const refusal = this.#refusals.get(heading);
     if (refusal) return this.report(call, undefined, refusal), actor?.passTurn(call);
-    const resident = call.resident = actor ?? new Resident(this, call.run, batch.options, batch.owner);
+    const resident = call.resident = actor ?? new Resident(this, call.run, heading.options, heading.owner);
     if (resident.isActor && !actor) resident.home = { slot, ticket };
     resident.open.add(call);
     if (resident.options.timeoutMs !== undefined) outbox.add({ type: "started", ticket });
-    if (!executor.polls) outbox.flush();
+    if (!executor.polls) outbox.flushEvents();
     if (!executor.polls || resident.isActor) this.#register(call);
     board.current = ticket;
     const loading = resident.execution.start(call);
@@ -111,7 +115,7 @@ export class ThreadLoop {
 
   report(call: ThreadCall, value: Value | undefined, failure: Failure | undefined): void {
     const { ticket, startMs } = call;
-    const endMs = performance.now();
+    const endMs = this.#lastEndMs = performance.now();
     this.forget(call);
     if (failure) {
       this.outbox.add({
@@ -137,10 +141,23 @@ export class ThreadLoop {
     this.residents.set(call.resident.run, call.resident);
   }
 
-  #obey(order: ThreadOrder): void {
+  #obey(order: ThreadOrder | JobOrder): void {
+    if ("type" in order) this.#follow(order);
+    else this.#calls.push(new ThreadCall(this.#heading!, order));
+    this.board.isBusy = true;
+    this.board.noteReceived();
+  }
+
+  #follow(order: ThreadOrder): void {
     switch (order.type) {
-      case "batch":
-        this.#enqueue(order);
+      case "heading":
+        this.#heading = order;
+        break;
+      case "jobs":
+        for (const job of order.jobs) {
+          this.#calls.push(new ThreadCall(this.#heading!, job));
+          noteUnused(job.bytes?.length ?? 0);
+        }
         break;
       case "stop":
         this.#open.get(order.ticket)?.resident.abort({
@@ -165,26 +182,9 @@ export class ThreadLoop {
         break;
       case "forget":
         this.executor.forget?.(order.ids);
+        this.#heading = undefined;
         noteUnused(order.bytes);
     }
-    this.board.isBusy = true;
-    this.board.noteReceived();
-    this.#drain();
-  }
-
-  #enqueue(batch: Batch): void {
-    const { items, blob } = batch;
-    let offset = 0;
-    let largeBytes = 0;
-    for (let at = 0; at < items.length; at += JOB_FIELDS) {
-      let bytes = items[at + 5] as number | Uint8Array | undefined;
-      if (typeof bytes === "number") bytes = blob.subarray(offset, offset += bytes);
-      else if (bytes) largeBytes += bytes.length;
-      const args = { bytes, deps: items[at + 6] as number[] | undefined };
-      const field = (index: number) => items[at + index] as number;
-      this.#calls.push(new ThreadCall(batch, field(0), field(1), field(2), items[at + 3] as string, field(4), args));
-    }
-    if (largeBytes > 0) noteUnused(largeBytes);
   }
 
   #thaw({ actor, slot, ticket, bytes, options, owner }: ThreadOrder & { type: "thaw" }): void {
@@ -232,10 +232,10 @@ export class ThreadLoop {
     if (!call) return false;
     this.#calls[this.#nextCall++] = undefined;
     if (this.#nextCall === this.#calls.length || this.#nextCall > 65_536) {
-      this.#calls = this.#calls.slice(this.#nextCall);
+      this.#calls.splice(0, this.#nextCall);
       this.#nextCall = 0;
     }
-    const { actor } = call.batch;
+    const { actor } = call.heading;
     const resident = actor === undefined ? undefined : this.residents.get(actor);
     // The worker fails the calls of an actor that is gone.
     if (actor === undefined || resident?.admit(call)) this.begin(call, resident);
@@ -247,14 +247,23 @@ export class ThreadLoop {
     const { board, outbox } = this;
     this.#isDraining = board.isBusy = true;
     const untilMs = performance.now() + SLICE_MS;
-    let hasMore: boolean;
-    while ((hasMore = this.#step())) {
-      const nowMs = performance.now();
-      if (nowMs > untilMs) break;
-      outbox.flushIfDue(nowMs);
+    let hasMore = true;
+    for (let steps = 0; hasMore;) {
+      if (this.#step()) {
+        steps++;
+        // A call has just read the clock.
+        const nowMs = Math.max(this.#lastEndMs, this.turnStartMs);
+        if (nowMs > untilMs) break;
+        outbox.flushIfDue(nowMs);
+        continue;
+      }
+      board.isBusy = this.#pause !== undefined;
+      outbox.flush();
+      // A caller that sent one job is likely to send the next as soon as it has the result.
+      hasMore = (steps === 1 && !this.#pause && this.#spinner.spin(this.#receiver)) || this.#receiver.sleep();
+      steps = 0;
     }
     this.#isDraining = false;
-    board.isBusy = hasMore || this.#pause !== undefined;
     outbox.flush();
     if (hasMore) this.#drainSoon();
   }

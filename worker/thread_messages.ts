@@ -12,31 +12,39 @@ export interface ThreadSetup {
   board: SharedArrayBuffer;
   /** Deno walks every message of a `node:worker_threads` port, byte by byte through typed arrays. It spares this one. */
   port: MessagePort;
+  rings: { orders: SharedArrayBuffer; results: SharedArrayBuffer };
   ceiling?: Ceiling;
   engine?: Engine;
 }
 
-/**
- * Jobs of one submission. Cloning an object or an array of bytes costs more than running a tiny task, so `items` lays
- * each job's fields end to end: ticket, slot, run, key, attempt, arguments, dependencies. Small arguments are a length,
- * and follow one another in `blob`.
- */
-export interface Batch {
-  type: "batch";
+/** One job. `inputs` has the bytes of each of `deps`. */
+export interface JobOrder {
+  ticket: number;
+  slot: number;
+  run: number;
+  key: string;
+  attempt: number;
+  /** Its arguments. */
+  bytes: Uint8Array | undefined;
+  deps: number[] | undefined;
+  inputs: Uint8Array[] | undefined;
+}
+
+/** What the jobs that follow it have in common, until the next one. */
+export interface Heading {
+  type: "heading";
   options: TaskOptions;
   owner: string;
   caller: string;
   actor?: number;
   program?: { id: number; shape?: string; stored?: number; bytes: Uint8Array; deps?: number[] };
-  items: (number | string | Uint8Array | number[] | undefined)[];
-  blob: Uint8Array;
+  /** The program's dependencies. */
   inputs?: Map<number, Uint8Array>;
 }
 
-export const JOB_FIELDS = 7;
-
 export type ThreadOrder =
-  | Batch
+  | Heading
+  | { type: "jobs"; jobs: JobOrder[] }
   /** The job's slot has been cleared. */
   | { type: "stop"; ticket: number }
   | { type: "relay"; run: number; events: ClientEvent[] }
@@ -63,25 +71,3 @@ export type ThreadEvent =
   | { type: "actor-lost"; actor: number; reason: string }
   | { type: "frozen"; actor: number; bytes: Uint8Array }
   | { type: "thawed"; actor: number };
-
-/** In order: events, and for a small result four numbers: ticket, start, duration and its length in `blob`. */
-export interface Report {
-  items: (ThreadEvent | number)[];
-  blob: Uint8Array;
-}
-
-/** Bytes up to this size travel in a blob. */
-export const BLOB_ITEM_BYTES = 4_096;
-
-export function join(pieces: Uint8Array[]): Uint8Array {
-  if (pieces.length === 1 && pieces[0].length === pieces[0].buffer.byteLength) return pieces[0];
-  let size = 0;
-  for (const piece of pieces) size += piece.length;
-  const blob = new Uint8Array(size);
-  size = 0;
-  for (const piece of pieces) {
-    blob.set(piece, size);
-    size += piece.length;
-  }
-  return blob;
-}

@@ -2,7 +2,7 @@
 import type { AnyFunction, Capture } from "../../wire/code.ts";
 import type { Codec } from "../../wire/codec/codec.ts";
 import { type DecoderParts, decodeWith } from "../../wire/codec/decode.ts";
-import { type EncoderParts, encodeWith } from "../../wire/codec/encode.ts";
+import type { EncoderParts } from "../../wire/codec/encode.ts";
 import { decodedImports, type ImportSource, type Realm, taskIdentities } from "../../wire/codec/realm.ts";
 import { AfarError } from "../../wire/errors.ts";
 import type { LibraryLoader } from "../../wire/library_loader.ts";
@@ -18,12 +18,17 @@ const decoderParts: DecoderParts = {
 };
 
 export const codec: Codec = {
-  encode: (value, options) => encodeWith(encoderParts, value, options),
+  encode(value, options) {
+    const type = typeof value;
+    if (type === "number" || type === "string" || type === "boolean" || value === undefined) return { flags: 0, body: value, buffers: [] };
+    return (load("wire/codec/encode.ts") as typeof import("../../wire/codec/encode.ts")).encodeWith(encoderParts, value, options);
+  },
   decode: (parts, options) => decodeWith(decoderParts, parts, options),
 };
 
 const exportModules: Record<string, string> = {
   currentTask: "sandbox/guest/task_info.ts",
+  show: "sandbox/guest/display.ts",
   registerType: "wire/register_type.ts",
   asCompleted: "client/as_completed.ts",
 };

@@ -1,11 +1,14 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { Socket } from "node:net";
+import { inspect } from "node:util";
 import fc from "fast-check";
 import { LimitError, NotSerializableError, registerType } from "../../mod.ts";
 import { conformanceSuite, failure } from "../harness.ts";
 
 const test = conformanceSuite();
+/** Unlike a deep comparison, this sees the order of keys and entries. */
+const spell = (value) => inspect(value, { depth: Infinity, maxArrayLength: Infinity, maxStringLength: Infinity });
 const same = (value) => value;
 
 test("any string survives, as a value, a key and a message", async (afar) => {
@@ -49,7 +52,7 @@ test("seeded random values come back as structuredClone gives them", async (afar
   const values = fc.sample(anything, { seed: 20261221, numRuns: 400 }).map((value) => [value, value]);
   const results = await afar.gather(afar.map(same, values));
   results.forEach((result, index) => {
-    assert.deepEqual(result, structuredClone(values[index]));
+    assert.equal(spell(result), spell(structuredClone(values[index])));
     assert.ok(Object.is(result[0], result[1]));
   });
 });

@@ -1,8 +1,8 @@
-import type { AnyFunction, CaptureContext } from "../code.ts";
+import type { AnyFunction, CaptureContext, Closure } from "../code.ts";
 import type { Library } from "../library.ts";
 import { Flag, type Parts } from "../value.ts";
 import type { CodeEncoder } from "./encode_code.ts";
-import type { HandleRecord, Shell } from "./graph.ts";
+import { type HandleRecord, isPrimitive, type Shell } from "./graph.ts";
 import type { Realm } from "./realm.ts";
 import { Table } from "./table.ts";
 
@@ -18,8 +18,8 @@ export interface EncodeOptions {
   /** Refuses functions, and gives instances as plain objects, as `structuredClone` does. */
   dataOnly?: boolean;
   capturing?: CaptureContext;
-  /** The function that the task calls, which is the root, and for a block its closure. */
-  entry?: { closure?: import("../code.ts").Closure };
+  /** The function that the task calls, which is the root, and for a block its closure. `read` receives what was sent. */
+  entry?: { closure?: Closure; read?: Closure };
   /** The nodes of the task's program. An argument that is one of them stays the same object. */
   program?: Map<unknown, number>;
   /** Recognises the client's own objects. A number makes it that dependency of the task. */
@@ -140,9 +140,6 @@ export class Encoder {
 
 /** Takes a value apart, as it is now. Throws `NotSerializableError` with the path to what cannot travel. */
 export function encodeWith(parts: EncoderParts, value: unknown, options: EncodeOptions): Encoded {
-  const type = typeof value;
-  if (type === "object" ? value === null : type !== "function" && type !== "symbol") {
-    return { flags: 0, body: value, buffers: [] };
-  }
+  if (isPrimitive(value)) return { flags: 0, body: value, buffers: [] };
   return new Encoder(options, parts).encode(value);
 }

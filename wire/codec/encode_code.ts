@@ -140,6 +140,7 @@ export class CodeEncoder {
       realm.capture().readFunction(fn, isEntry, capturing ?? nothingSupplied);
     if (typeof closure === "string") throw table.refusal(node, closure);
 
+    if (isEntry) entry.read = closure;
     let { names, values } = closure;
     if (closure.imports && !names.includes(IMPORT_NAME)) {
       const { specifiers, importer } = closure.imports;

@@ -106,6 +106,12 @@ export type Description =
 /** `codec` is the node that lists a registered class's `encode` and `decode`. */
 export type Special = Description & { at: number; codec?: number };
 
+/** Whether a value travels as it is, with no node. */
+export function isPrimitive(value: unknown): boolean {
+  const type = typeof value;
+  return type === "object" ? value === null : type !== "function" && type !== "symbol";
+}
+
 /** Whether a key can follow a dot. */
 const isName = (key: string): boolean => /^[\p{ID_Start}$_][\p{ID_Continue}$]*$/u.test(key);
 
