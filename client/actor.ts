@@ -14,6 +14,9 @@ export interface ActorShape {
 /** The actor behind each handle. */
 export const actors: WeakMap<object, ActorLink> = new WeakMap();
 
+/** Further ways for a handle to show itself, by symbol. A client on a real runtime adds them. */
+export const actorLooks: Map<symbol, (link: ActorLink) => unknown> = new Map();
+
 function methodsOf(Class: AnyFunction): string[] {
   const methods = new Set<string>();
   for (let proto = Class.prototype; proto && proto !== Object.prototype; proto = Object.getPrototypeOf(proto)) {
@@ -54,6 +57,7 @@ export class ActorLink {
       [Symbol.dispose]: () => this.#dispose(),
       [Symbol.toPrimitive]: inspect,
       [Symbol.for("nodejs.util.inspect.custom")]: inspect,
+      ...Object.fromEntries(Array.from(actorLooks, ([key, look]) => [key, () => look(this)])),
     });
     this.handle = new Proxy(target, {
       // With no `then`, awaiting a handle gives the handle.

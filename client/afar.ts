@@ -1,4 +1,4 @@
-import type { AnyFunction } from "../wire/code.ts";
+import type { AnyFunction, Shows } from "../wire/code.ts";
 import { show } from "../wire/units.ts";
 import { startActor } from "./actor.ts";
 import { type Cluster, ClusterView } from "./cluster_view.ts";
@@ -67,7 +67,7 @@ export class Afar implements AsyncDisposable {
   // deno-lint-ignore no-explicit-any -- no type can tell what a block's variables hold
   run<const Name extends string>(names: readonly Name[], block: Block, scope?: Variables): Record<Name, Future<any>>;
   run(first: unknown, second?: unknown, third?: unknown): unknown {
-    return this.#run(first, second, third, this.#session.platform.host?.site());
+    return this.#run(first, second, third, this.#session.platform.host?.site(), "always");
   }
 
   /** Runs a block, and brings its value here. */
@@ -78,7 +78,7 @@ export class Afar implements AsyncDisposable {
   // deno-lint-ignore no-explicit-any -- no type can tell what a block's variables hold
   get<const Name extends string>(names: readonly Name[], block: Block, scope?: Variables): Promise<Record<Name, any>>;
   async get(first: unknown, second?: unknown, third?: unknown): Promise<unknown> {
-    const made = this.#run(first, second, third, this.#session.platform.host?.site());
+    const made = this.#run(first, second, third, this.#session.platform.host?.site(), "aside");
     if (made instanceof HeldFuture) {
       const value = made.result();
       made.release();
@@ -226,17 +226,17 @@ export class Afar implements AsyncDisposable {
     return this.close();
   }
 
-  #run(first: unknown, second: unknown, third: unknown, site: Error | undefined): unknown {
+  #run(first: unknown, second: unknown, third: unknown, site: Error | undefined, shows: Shows): unknown {
     const submitter = this.#submitter;
     const scopeOf = (given: unknown) => given === undefined ? undefined : checkVariables(given, "scope");
     if (!Array.isArray(first)) {
-      return submitter.launchOne(submitter.readBlock(first, undefined, scopeOf(second), site), []);
+      return submitter.launchOne(submitter.readBlock(first, undefined, scopeOf(second), site, shows), []);
     }
     if (first.length === 0 || !first.every((name) => typeof name === "string")) {
       throw new TypeError('Cannot name results without an array of names, as in afar.run(["a", "b"], block).');
     }
     const names = [...new Set(first)];
-    const futures = submitter.launchNamed(submitter.readBlock(second, names, scopeOf(third), site), names);
+    const futures = submitter.launchNamed(submitter.readBlock(second, names, scopeOf(third), site, shows), names);
     const { data } = this;
     if (data) { for (const name of names) store(data, name, futures[name]); }
     return futures;

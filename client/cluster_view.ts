@@ -4,6 +4,7 @@ import { checkCount } from "./coordination.ts";
 import { bindingOf, checkHeld, type Future, HeldFuture } from "./future.ts";
 import type { WaitOptions } from "./requests.ts";
 import { Submitter } from "./submit.ts";
+import { type Trace, traceOf } from "./trace.ts";
 
 /**
  * The workers of a cluster, and what can be done with them.
@@ -31,6 +32,8 @@ export interface Cluster {
   restart(): Promise<void>;
   /** What has happened to a future's task. */
   story(future: Future): Promise<StoryEntry[]>;
+  /** The most recent runs and transfers, as a Chrome trace. Saved as JSON, it opens in Perfetto. */
+  trace(): Promise<Trace>;
 }
 
 export class ClusterView implements Cluster {
@@ -102,6 +105,10 @@ export class ClusterView implements Cluster {
 
   async story(future: Future): Promise<StoryEntry[]> {
     return await this.#submitter.session.requests.data({ op: "story", hold: this.#holdOf(future) });
+  }
+
+  async trace(): Promise<Trace> {
+    return traceOf(await this.#submitter.session.requests.data({ op: "trace" }));
   }
 
   #holdOf(future: Future): number {

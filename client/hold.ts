@@ -29,6 +29,8 @@ export class Hold {
   /** Calls of `result()` under way, which a release waits for. */
   readers = 0;
   progress = 0;
+  /** For a named result: the hold of its block, and its variable. */
+  part: { of: number; name: string } | undefined = undefined;
   /** The result is this client's own native work, so code in it may run here. */
   isTrusted = false;
   /** Whether the session waits for it while it is pending, and so keeps its process open. */

@@ -12,12 +12,14 @@ import { AfarError } from "../wire/errors.ts";
 import { blockExports, hostRealmBase, packValue } from "../wire/host_realm.ts";
 import { unpack } from "../wire/packing.ts";
 import { asCompleted } from "./as_completed.ts";
+import { wantsDisplay, watchSession } from "./display/cells.ts";
+import { printOutput } from "./display/output.ts";
 import type { HostAbilities, Platform } from "./platform.ts";
 import { sessionsWithFailures } from "./reports.ts";
 import { replay, runHere } from "./run_here.ts";
 
 /** Frames kept of each submitting call: afar's own two, and enough of the user's to place it. Each costs time. */
-const SITE_FRAMES = 8;
+const SITE_FRAMES = 6;
 
 blockExports.set("asCompleted", asCompleted);
 
@@ -97,11 +99,9 @@ const host: HostAbilities = {
   gather: gatherLibrary,
   isRuntimeGlobal: (name) => isBuiltIn(name, true),
   later: (callback, delayMs) => void (setTimeout(callback, delayMs) as unknown as { unref(): void }).unref(),
-  // Through the console, so that output keeps its place among the caller's own and reaches a notebook.
-  print({ stream, text }) {
-    if (!text.endsWith("\n")) process[stream === "stderr" ? "stderr" : "stdout"].write(text);
-    else console[stream === "stderr" ? "error" : "log"]("%s", text.slice(0, -1));
-  },
+  watch: watchSession,
+  wantsDisplay,
+  print: printOutput,
   runHere,
   replay,
 };

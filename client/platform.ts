@@ -9,6 +9,13 @@ import type { Prepared } from "./inputs.ts";
 import type { Session } from "./session.ts";
 import type { Job } from "./submit.ts";
 
+/** Something that a task printed or displayed. `hold` is the task that the client submitted. */
+export interface TaskOutput extends Output {
+  hold: number;
+  key: string;
+  attempt: number;
+}
+
 /** What only a client on a real runtime can do. A sandbox's client does without. */
 export interface HostAbilities {
   /** Notes where the user's call is, for the stack of an error that may come later. */
@@ -22,7 +29,11 @@ export interface HostAbilities {
   isRuntimeGlobal(name: string): boolean;
   /** Sets a timer that does not keep the process open. */
   later(callback: () => void, delayMs: number): void;
-  print(output: Output): void;
+  /** Told of each session as its link opens. */
+  watch(session: Session): void;
+  /** Whether the block that is being submitted should show its final expression. */
+  wantsDisplay(): boolean;
+  print(session: Session, output: TaskOutput): void;
   /** Runs a task on this thread, and stores its result under its hold. */
   runHere(session: Session, hold: Hold, job: Job, args: Prepared | undefined): void;
   /** Runs a task again on this thread, and gives its result. */

@@ -1,8 +1,8 @@
-import type { ClientEvent } from "../wire/client_messages.ts";
 import { errorOf } from "../wire/errors.ts";
 import type { Failure } from "../wire/tasks.ts";
 import type { Hold } from "./hold.ts";
 import type { OutputHandler } from "./options.ts";
+import type { TaskOutput } from "./platform.ts";
 import type { Session } from "./session.ts";
 
 /** How many failures and released tasks are remembered. Past it, a failure might be reported twice. */
@@ -24,10 +24,11 @@ export class Reports {
     this.#session = session;
   }
 
-  output({ hold, key, stream, text }: ClientEvent & { type: "output" }): void {
+  output(output: TaskOutput): void {
+    const { hold, key, stream, text } = output;
     const { holds, platform } = this.#session;
     const handler = holds.get(hold)?.origin.settings.onOutput ?? this.#releasedHandlers.get(hold);
-    if (!handler || stream === "display") return platform.host?.print({ stream, text });
+    if (!handler || stream === "display") return platform.host?.print(this.#session, output);
     try {
       handler({ stream, text, key });
     } catch (error) {

@@ -46,8 +46,14 @@ export class Session {
     if (!this.#link) {
       this.#link = this.#openLink();
       this.#link.listen((events) => this.#receive(events));
+      this.platform.host?.watch(this);
     }
     return this.#link;
+  }
+
+  /** The number of the latest hold. */
+  get lastHold(): number {
+    return this.#nextHold - 1;
   }
 
   keyOf(hold: Hold): string {
@@ -274,6 +280,12 @@ export class Session {
 
   #update(event: ClientEvent & { type: "finished" | "failed" | "pending" | "progress" }): void {
     const hold = this.holds.get(event.hold);
+    if (event.type === "progress") {
+      // A block's named results follow it in number, and share its progress.
+      for (let id = event.hold + 1; this.holds.get(id)?.part?.of === event.hold; id++) {
+        this.holds.get(id)!.progress = event.fraction;
+      }
+    }
     if (!hold) return;
     switch (event.type) {
       case "progress":

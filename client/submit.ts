@@ -37,6 +37,8 @@ const has = (variables: Variables, name: string): boolean =>
 const get = (variables: Variables, name: string): unknown =>
   isMap(variables) ? variables.get(name) : (variables as Record<string, unknown>)[name];
 
+const namesOf = (variables: Variables): string[] => isMap(variables) ? [...variables.keys()] : Object.keys(variables);
+
 /** Turns the calls of one `Afar` into holds and messages. */
 export class Submitter {
   #lastOptions: TaskOptions | undefined;
@@ -225,6 +227,7 @@ export class Submitter {
         const scope = scopes.find((scope) => has(scope, name));
         return scope ? get(scope, name) : this.#dataEntry(data!, name);
       },
+      names: () => [...scopes.flatMap(namesOf), ...data ? namesOf(data).filter(isData) : []],
     };
   }
 

@@ -1,7 +1,9 @@
 /** Finds text files and reads them, in the encodings that editors commonly save. */
+import { isUtf8 } from "node:buffer";
 import { existsSync, readdirSync, readFileSync, realpathSync, statSync } from "node:fs";
 import { join, resolve } from "node:path";
 import process from "node:process";
+import { stripVTControlCharacters } from "node:util";
 
 /** How much of a file is looked at to tell UTF-16 from other text. */
 const SAMPLE_BYTES = 4096;
@@ -30,24 +32,33 @@ export function findFiles(paths: string[]): string[] {
 function unicodeEncodingOf(bytes: Uint8Array): string {
   if (bytes[0] === 0xff && bytes[1] === 0xfe) return "utf-16le";
   if (bytes[0] === 0xfe && bytes[1] === 0xff) return "utf-16be";
-  // Without a byte-order mark, UTF-16 shows by the zero bytes of its spaces and Latin letters, all on one side.
+  // Without a byte-order mark, UTF-16 shows by the many zero bytes of its spaces and Latin letters, all on one side.
+  const sample = bytes.subarray(0, SAMPLE_BYTES);
   const zeros = [0, 0];
-  bytes.subarray(0, SAMPLE_BYTES).forEach((byte, index) => zeros[index % 2] += Number(byte === 0));
-  return zeros[1] > 8 * zeros[0] ? "utf-16le" : zeros[0] > 8 * zeros[1] ? "utf-16be" : "utf-8";
+  sample.forEach((byte, index) => zeros[index % 2] += Number(byte === 0));
+  const [even, odd] = zeros;
+  if (even + odd < 2 || even + odd < sample.length / 25) return "utf-8";
+  return odd > 8 * even ? "utf-16le" : even > 8 * odd ? "utf-16be" : "utf-8";
 }
+
+const countOf = (pattern: RegExp, text: string) => text.match(pattern)?.length ?? 0;
 
 /** A file's text, or undefined if it is not text. Whatever has to be guessed or left out is said on stderr. */
 export function readText(path: string): string | undefined {
   const bytes = readFileSync(path);
-  let text: string;
-  let isUnicode = true;
-  try {
-    text = new TextDecoder(unicodeEncodingOf(bytes), { fatal: true }).decode(bytes);
-  } catch {
-    text = new TextDecoder("windows-1252").decode(bytes);
-    isUnicode = false;
+  const encoding = unicodeEncodingOf(bytes);
+  let text = new TextDecoder(encoding).decode(bytes);
+  if (countOf(/\0/g, text) > Math.max(1, text.length / 1000)) {
+    return void console.error(`Leaving out ${path}, which is not text in UTF-8, UTF-16 or Windows-1252.`);
   }
-  if (text.includes("\0")) return void console.error(`Leaving out ${path}, which is not text in UTF-8 or UTF-16.`);
-  if (!isUnicode) console.error(`Reading ${path} as Windows-1252, as it is not UTF-8. If that is wrong, convert it.`);
-  return text;
+  if (encoding === "utf-8" && !isUtf8(bytes)) {
+    // Another encoding seldom makes a valid UTF-8 character by chance, so those that are valid outvote a stray byte.
+    if (countOf(/[\x80-\ufffc]/g, text) > countOf(/\ufffd/g, text)) {
+      console.error(`Reading ${path} as UTF-8, without the bytes in it that are not.`);
+    } else {
+      console.error(`Reading ${path} as Windows-1252, as it is not UTF-8. If that is wrong, convert it.`);
+      text = new TextDecoder("windows-1252").decode(bytes);
+    }
+  }
+  return stripVTControlCharacters(text);
 }

@@ -6,7 +6,7 @@
  */
 import process from "node:process";
 import { fileURLToPath } from "node:url";
-import { afar, type Future } from "../mod.ts";
+import { afar, type Future, progress } from "../mod.ts";
 import { findFiles, readText } from "./text_files.ts";
 
 const SHOWN = 15;
@@ -62,8 +62,10 @@ async function main(paths: string[]): Promise<void> {
     parts = merged;
   }
 
-  // Only this summary comes back.
   const [total] = parts;
+  await progress(total);
+
+  // Only this summary comes back.
   const { words, distinct, commonest } = await afar.get(async () => {
     const counts = [...await total].sort(([a, m], [b, n]) => n - m || (a < b ? -1 : 1));
     const words = counts.reduce((sum, [, count]) => sum + count, 0);

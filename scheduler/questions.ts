@@ -106,6 +106,7 @@ function graphOf(holds: Hold[]): GraphNode[] {
     nodes.push({
       key: task.key,
       name: task.batch.options.name,
+      kind: task.batch.role === "task" ? task.batch.options.kind : "data",
       status: graphStatus(task),
       deps: deps.map((d) => d.key),
     });

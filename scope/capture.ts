@@ -1,8 +1,9 @@
 /** Reads functions and blocks for callers on Deno and Bun. */
 import { basename, join } from "node:path";
 import process from "node:process";
-import type { AnyFunction, Capture, CaptureContext } from "../wire/code.ts";
+import { type AnyFunction, type Capture, type CaptureContext, SHOW_NAME, type Shows } from "../wire/code.ts";
 import { NotSerializableError } from "../wire/errors.ts";
+import { blockExports } from "../wire/host_realm.ts";
 import { noVariables, type Variables } from "../wire/probe.ts";
 import {
   addProperties,
@@ -19,6 +20,7 @@ import { groupByVariable } from "./grouping.ts";
 import { importOf, noteImports } from "./library/imports.ts";
 import { pruneNamespaces, readExport } from "./namespaces.ts";
 import { notebookVariables } from "./notebook.ts";
+import { noteCellImports } from "./notebook_imports.ts";
 import { notebookImportOf } from "./notebook_packages.ts";
 import { codeFor, fileOf } from "./origins.ts";
 import { isPreloading } from "./preloaded.ts";
@@ -66,8 +68,14 @@ function isFaithful(compiled: Compiled | string, results: string[] | undefined, 
     (supplied.names?.().every((name) => compiled.free.includes(name)) ?? false);
 }
 
-function compileSource({ text }: Source, role: Role, results: string[] | undefined): Compiled | string {
-  return compile({ text, as: role === "block" ? "block" : "function", results });
+function compileSource({ text }: Source, role: Role, results: string[] | undefined, shows?: Shows): Compiled | string {
+  return compile(role === "block" ? { text, as: "block", results, shows } : { text, as: "function" });
+}
+
+function bindShow({ names, values }: ReadClosure, { displays }: Compiled): void {
+  if (!displays) return;
+  names.push(SHOW_NAME);
+  values.push(blockExports.get("show"));
 }
 
 function noteSpecifiers(closure: ReadClosure, { specifiers }: Compiled, file: string | undefined, site?: Error): void {
@@ -76,9 +84,10 @@ function noteSpecifiers(closure: ReadClosure, { specifiers }: Compiled, file: st
 }
 
 function read(fn: AnyFunction, role: Role, context: CaptureContext, results?: string[], holder?: object) {
+  noteCellImports();
   let source = sourceOf(fn);
   if (!source) return NO_SOURCE;
-  let compiled = compileSource(source, role, results);
+  let compiled = compileSource(source, role, results, context.shows);
   if (source.kind === "optimised" && !isFaithful(compiled, results, context)) {
     const original = recoverOriginal(fn, source.text, context.site, role !== "helper");
     if (!original) return typeof compiled === "string" ? compiled : NO_ORIGINAL;
@@ -94,7 +103,7 @@ function read(fn: AnyFunction, role: Role, context: CaptureContext, results?: st
     const { unknownResults } = compiled;
     if (unknownResults.length > 0) {
       const names = results!.map((name) => unknownResults.includes(name) ? nameInText(name, suspect) : name);
-      compiled = compileSource(source, role, names);
+      compiled = compileSource(source, role, names, context.shows);
     }
   }
   if (typeof compiled === "string") return compiled;
@@ -112,15 +121,18 @@ function read(fn: AnyFunction, role: Role, context: CaptureContext, results?: st
     pruneNamespaces(closure, compiled);
     noteSpecifiers(closure, compiled, file, context.site);
   }
+  bindShow(closure, compiled);
   return role === "block" && !compiled.usesSuper ? closure : addProperties(closure, compiled, holder);
 }
 
 function readStatements(text: string, results: string[] | undefined, context: CaptureContext): ReadClosure | string {
-  const compiled = compile({ text, as: "statements", results });
+  noteCellImports();
+  const compiled = compile({ text, as: "statements", results, shows: context.shows });
   if (typeof compiled === "string") return compiled;
   const variables = runtime.isNotebook ? notebookVariables : noVariables;
   const closure = bindVariables(undefined, compiled, variables, "block", context, surroundings);
   noteSpecifiers(closure, compiled, undefined, context.site);
+  bindShow(closure, compiled);
   return closure;
 }
 

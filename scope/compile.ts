@@ -1,7 +1,7 @@
 /** Turns the text of a function or block into `Code`, and says what it needs. */
 import type { Reference, ScopeManager } from "eslint-scope";
 import MagicString from "magic-string";
-import { IMPORT_NAME } from "../wire/code.ts";
+import { IMPORT_NAME, type Shows } from "../wire/code.ts";
 import { LimitError } from "../wire/errors.ts";
 import { limits } from "../wire/limits.ts";
 import { formatMark, markOf, PROBE_END } from "../wire/probe.ts";
@@ -11,7 +11,7 @@ import { fieldKeysOf, methodsOf, omittedParts, refuseClass, rewriteClass } from 
 import { type ParsedFunction, parseFunction } from "./function_text.ts";
 import { accessorsFor, canProbe, insertProbe, withoutProbes } from "./probes.ts";
 import { outerKeyword, refuseFunction, usesSuper } from "./refusals.ts";
-import { type ResultRule, returnImplicitly, returnVariables } from "./results.ts";
+import { type ResultRule, returnImplicitly, returnVariables, showFinalExpression } from "./results.ts";
 import { functionsIn, isClass, lineFinder, outwardReferences, scopeOf, scopesOf, walk } from "./syntax.ts";
 import { stripTypes } from "./typescript.ts";
 import type { Syntax } from "./typescript_syntax.ts";
@@ -21,14 +21,14 @@ const caches = { function: new TextCache<Compiled | string>(), block: new TextCa
 
 /** Compiles a text once. Gives the reason if it cannot be sent; throws if it is too long or its statements are wrong. */
 export function compile(request: CompileRequest): Compiled | string {
-  const { text, as, results } = request;
+  const { text, as, results, shows } = request;
   if (text.length * 3 > limits.sourceBytes && new TextEncoder().encode(text).length > limits.sourceBytes) {
     throw new LimitError(
       `Cannot send code that is longer than ${limits.sourceBytes} bytes. Pass large data in as a variable instead.`,
     );
   }
   const cache = caches[as === "function" ? as : "block"];
-  const key = as === "statements" || results ? `\0${as} ${JSON.stringify(results)} ${text}` : text;
+  const key = as === "statements" || results || shows ? `\0${as} ${shows} ${JSON.stringify(results)} ${text}` : text;
   const cached = cache.get(key);
   if (cached) return cached;
   const compiled = compileAnew(request);
@@ -44,7 +44,7 @@ function parseStatements(text: string): ParsedFunction {
   }
 }
 
-function compileAnew({ text, as, results }: CompileRequest): Compiled | string {
+function compileAnew({ text, as, results, shows }: CompileRequest): Compiled | string {
   const mark = as === "statements" ? undefined : markOf(text);
   let parsed: ParsedFunction;
   try {
@@ -58,10 +58,10 @@ function compileAnew({ text, as, results }: CompileRequest): Compiled | string {
   if (as === "block" && (isClass(parsed.node) || parsed.node.generator)) {
     return "it is a class or a generator. Pass a plain function; afar.stream() takes generators.";
   }
-  const hash = hashOf(`${as} ${results} ${text}`);
+  const hash = hashOf(`${as}${shows ?? ""} ${results} ${text}`);
   // Code that other code made names the place where it was written, so that its frames lead back there.
   const origin = mark ?? { root: hash, line: 1 };
-  return new Compiler(parsed, origin).compile(mark ? `${mark.root}-${mark.line}-${hash}` : hash, as, results);
+  return new Compiler(parsed, origin).compile(mark ? `${mark.root}-${mark.line}-${hash}` : hash, as, results, shows);
 }
 
 class Compiler {
@@ -82,7 +82,7 @@ class Compiler {
     walk(parsed.node, (node, parent) => this.#parents.set(node, parent), (node) => this.#omitted.has(node));
   }
 
-  compile(id: string, as: CompileRequest["as"], results: string[] | undefined): Compiled | string {
+  compile(id: string, as: CompileRequest["as"], results: string[] | undefined, shows?: Shows): Compiled | string {
     const { node: root, property } = this.#parsed;
     const edits = this.#edits;
     const nodes = [...this.#parents.keys()];
@@ -99,6 +99,7 @@ class Compiler {
     for (const { start } of imports) edits.update(start, start + "import".length, IMPORT_NAME);
     for (const node of nodes) if (node !== root.body) lowerUsing(edits, node);
     const unknownResults = results?.filter((name) => !scope.set.has(name) && !uses.has(name)) ?? [];
+    const displays = shows !== undefined && showFinalExpression(edits, root, results, shows);
     let rule: ResultRule = "return";
     if (results && unknownResults.length === 0) returnVariables(edits, root, results);
     else if (as !== "function") rule = returnImplicitly(edits, root);
@@ -115,7 +116,7 @@ class Compiler {
     const form = isClass(root) ? "class" : property ? "method" : "function";
     const assigned = where((references) => references.some((reference) => reference.isWrite()));
     return {
-      code: { id, text: edits.toString(), form, assigned, ...(rule === "expression" && { displays: true }) },
+      code: { id, text: edits.toString(), form, assigned },
       free,
       guarded: where((references) => references.some((reference) => this.#parentOf(reference)?.operator === "typeof")),
       self,
@@ -126,6 +127,7 @@ class Compiler {
         : undefined,
       unknownResults,
       followsRules: rule !== "return",
+      displays,
       usesSuper: usesSuper(root),
       length: lengthOf(root),
       methods: isClass(root) ? methodsOf(root) : [],

@@ -1,5 +1,6 @@
 /** The rules that say what a block gives. */
 import type MagicString from "magic-string";
+import { SHOW_NAME, type Shows } from "../wire/code.ts";
 import { ownNodes } from "./syntax.ts";
 import { namesDeclaredBy, type Syntax } from "./typescript_syntax.ts";
 
@@ -52,4 +53,29 @@ export function returnVariables(edits: MagicString, block: Syntax, names: string
   // An inner scope may have a variable of the same name as a result.
   if (returns.length > 0) edits.prependRight(body.body[0].start, `const $afarResults=()=>[${names}];`);
   edits.appendRight(body.end - 1, `;return[${names}]`);
+}
+
+/** Makes a block show its final expression, with no change to its result. Says whether it has one. Call it first. */
+export function showFinalExpression(
+  edits: MagicString,
+  block: Syntax,
+  results: string[] | undefined,
+  shows: Shows,
+): boolean {
+  const { body } = block;
+  if (body.type !== "BlockStatement") {
+    if (results || shows === "aside") return false;
+    edits.prependRight(body.start, `${SHOW_NAME}((`).appendLeft(body.end, "))");
+    return true;
+  }
+  const last = body.body.findLast(({ type }: Syntax) => type !== "EmptyStatement");
+  if (last?.type !== "ExpressionStatement" || returnsOf(block).length > 0) return false;
+  if (last.expression.type === "AssignmentExpression" || namesAssignedBy(last).length > 0) return false;
+  const result = results ? `[${results}]` : body.body.flatMap(namesAssignedBy).at(-1);
+  if (result === undefined && shows === "aside") return false;
+  const end = edits.original[last.end - 1] === ";" ? last.end - 1 : last.end;
+  // Where the expression is the result, `returnImplicitly` adds the `return`.
+  edits.prependRight(last.start, `${result === undefined ? "" : ";return "}${SHOW_NAME}((`);
+  edits.prependRight(end, result === undefined ? "))" : `),${result})`);
+  return true;
 }

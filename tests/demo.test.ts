@@ -19,17 +19,19 @@ test("the demo gives the same counts for a text in every encoding, and leaves bi
     "utf16be.txt": Buffer.from(`\ufeff${text}`, "utf16le").swap16(),
     "unmarked_utf16.txt": Buffer.from(text, "utf16le"),
     "windows.txt": Buffer.from(text.replace("œ", "\x9c").replace("’", "\x92"), "latin1"),
+    "stray_byte.txt": Buffer.concat([Buffer.from(text), Buffer.of(0xff)]),
+    "one_nul.txt": `${text}\0`,
     "picture.png": Buffer.from("\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0", "latin1"),
   };
   for (const [name, content] of Object.entries(files)) writeFileSync(join(folder.path, name), content);
   const { stdout, stderr, code } = await demo(folder.path);
   assert.deepEqual(rowsOf(stdout), [
-    "64 words, 5 distinct, in 8 files",
-    "24 café",
-    "16 it's",
-    "8 and",
-    "8 the",
-    "8 œuvre",
+    "80 words, 5 distinct, in 10 files",
+    "30 café",
+    "20 it's",
+    "10 and",
+    "10 the",
+    "10 œuvre",
   ]);
   assert.match(stderr, /Reading .*windows\.txt as Windows-1252/);
   assert.match(stderr, /Leaving out .*picture\.png/);

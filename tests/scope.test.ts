@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { capture } from "../scope/capture.ts";
 import { compileForGuest } from "../scope/compile_for_guest.ts";
-import type { Capture } from "../wire/code.ts";
+import { type Capture, SHOW_NAME, type Shows } from "../wire/code.ts";
 import { probeCapture } from "../wire/probe_capture.ts";
 import { hasPrivateState } from "../wire/revive.ts";
 import { cases } from "./fixtures/capture/cases.ts";
@@ -55,9 +55,11 @@ test("reading a function again gives the very same code", () => {
   assert.equal(first.code, second.code);
 });
 
-test("only a block that gives its final expression displays it", () => {
-  const displays = (block: string) => capture.readBlock(block, undefined, contextOf()).code.displays;
-  assert.deepEqual(["1 + 1", "const a = 1; a", "return 1"].map(displays), [true, undefined, undefined]);
+test("a block shows its final expression only when asked to", () => {
+  const blocks = ["1 + 1", "const a = 1; a", "return 1", "let a; a = 1"];
+  const showing = (shows?: Shows) =>
+    blocks.filter((block) => capture.readBlock(block, undefined, { ...contextOf(), shows }).names.includes(SHOW_NAME));
+  assert.deepEqual([showing(), showing("aside"), showing("always")], [[], ["const a = 1; a"], blocks.slice(0, 2)]);
 });
 
 test("a guest's request to compile is answered, and never run, whatever it holds", () => {

@@ -5,7 +5,7 @@
  * A task or value lives while a hold, an unfinished dependent, a stored value's `refs`, a variable or a queue needs it.
  */
 import type { Fault } from "./errors.ts";
-import type { Failure, Input, Program, TaskOptions } from "./tasks.ts";
+import type { Failure, Input, Program, TaskKind, TaskOptions } from "./tasks.ts";
 import type { Value } from "./value.ts";
 
 /** One task of a submission. Its input is the argument list, if it has one. */
@@ -107,9 +107,12 @@ export interface Recipe {
   index?: number;
 }
 
+/** One task of a graph. */
 export interface GraphNode {
   key: string;
   name: string;
+  /** `data` is a value that was sent, and that no task made. */
+  kind?: TaskKind | "data";
   status: "deferred" | "pending" | "finished" | "error" | "cancelled";
   deps: string[];
 }
@@ -126,7 +129,7 @@ export interface Reply {
 
 export interface Output {
   stream: "stdout" | "stderr" | "display";
-  /** For `display`, a JSON object of renderings by media type. */
+  /** For `display`, a `Display` as JSON. */
   text: string;
 }
 

@@ -39,7 +39,6 @@ export const optionsSchema: v.GenericSchema = object({
   retries: optional(count),
   detached: flag,
   later: flag,
-  display: flag,
 });
 
 /** The schema of a batch of messages. `value` checks a value as it is on this link, and gives it as a `Value`. */

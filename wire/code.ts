@@ -13,8 +13,6 @@ export interface Code {
   assigned: string[];
   /** The function's `name`. */
   name?: string;
-  /** A block whose result is its final expression, which a notebook or REPL shows. */
-  displays?: boolean;
 }
 
 /** A function as it is now. */
@@ -49,7 +47,11 @@ export interface CaptureContext {
   native: boolean;
   /** Made in the user's call. Its stack says where that was; reading it is slow. */
   site?: Error;
+  shows?: Shows;
 }
+
+/** When a block shows its final expression, for a notebook or REPL: always, or only if that is not its result. */
+export type Shows = "always" | "aside";
 
 /** Something that a package exports: `path` leads from the module's namespace to it. */
 export interface Imported {
@@ -98,3 +100,6 @@ export type Compile = (source: string, filename: string) => unknown;
 
 /** The variable through which compiled code calls `import()`. The encoder binds it for closures with `imports`. */
 export const IMPORT_NAME = "$import";
+
+/** The variable through which a compiled block shows its final expression. */
+export const SHOW_NAME = "$afarShow";

@@ -1,5 +1,5 @@
 /** Puts a function's compiled text and its variables together, for callers and for tasks alike. */
-import type { AnyFunction, CaptureContext, Closure, Code } from "./code.ts";
+import type { AnyFunction, CaptureContext, Closure, Code, Shows } from "./code.ts";
 import { MissingBindingError } from "./errors.ts";
 import type { Variables } from "./probe.ts";
 import { type MethodKey, ownProperties } from "./probe_properties.ts";
@@ -11,6 +11,7 @@ export interface CompileRequest {
   as: "function" | "block" | "statements";
   /** The variables that a block gives. */
   results?: string[];
+  shows?: Shows;
 }
 
 /** All that a parser can say of a function. Plain data. */
@@ -29,6 +30,8 @@ export interface Compiled {
   unknownResults: string[];
   /** A block with no `return`, whose result depends on its every statement. */
   followsRules: boolean;
+  /** Whether it calls `SHOW_NAME`. */
+  displays: boolean;
   usesSuper: boolean;
   /** The `length` that the text gives. */
   length: number;

@@ -46,8 +46,6 @@ export interface TaskOptions {
   detached?: boolean;
   /** Runs only once it is demanded, or work that runs needs it. */
   later?: boolean;
-  /** Whether to render the block's final expression, for a notebook or REPL. */
-  display?: boolean;
 }
 
 /**

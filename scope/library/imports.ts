@@ -38,6 +38,19 @@ export function noteImports(file: string): boolean {
   return indexed.size > known;
 }
 
+/** Learns what a package or built-in that has run exports, for code that is in no file. */
+export function noteModule(source: Source): void {
+  const { specifier } = source;
+  indexIfRun({ specifier, way: "import", names: [], assigned: [], passedOn: false, hasRun: () => true }, source);
+}
+
+/** The same for a module of the user's own. Its plain data is left to travel as it is at the time. */
+export function noteNamespace(source: Source, namespace: object): void {
+  for (const { value, path, depth } of listExports(namespace, [])) {
+    if (!isPlainData(value) && !index.has(value)) index.set(value, { imported: { ...source, path }, depth });
+  }
+}
+
 /** Says which package or built-in a value came from, of those that the noted files import. */
 export function importOf(value: object): Imported | undefined {
   const known = index.get(value);

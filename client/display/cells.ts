@@ -1,0 +1,55 @@
+/** Knows which cell submitted a task. Holds are numbered in order, so a cell is a range of them. */
+import { runtime } from "../../scope/runtime.ts";
+import type { Session } from "../session.ts";
+import { onCellEnd } from "./kernel.ts";
+import { LateOutput } from "./late_output.ts";
+
+const REMEMBERED_CELLS = 1_000;
+/** So that a loop over blocks does not fill the page. */
+const DISPLAYS_PER_CELL = 10;
+
+interface Cell {
+  firstHold: number;
+  lastHold: number;
+  output: LateOutput;
+}
+
+/** For each session: the last hold of the cells that have ended, and those of them that left work pending. */
+const sessions = new Map<Session, { lastHold: number; cells: Cell[] }>();
+let displays = 0;
+
+function endCell(): void {
+  displays = 0;
+  let output: LateOutput | undefined;
+  for (const [session, known] of sessions) {
+    for (const cell of known.cells) cell.output.flush();
+    const firstHold = known.lastHold + 1;
+    const { lastHold } = session;
+    known.lastHold = lastHold;
+    if (session.ended) sessions.delete(session);
+    else if (session.holds.values().some(({ id, status }) => id >= firstHold && status === "pending")) {
+      known.cells.push({ firstHold, lastHold, output: output ??= new LateOutput() });
+      if (known.cells.length > REMEMBERED_CELLS) known.cells.shift();
+    }
+  }
+}
+
+const knowsCells = onCellEnd(endCell);
+
+export function watchSession(session: Session): void {
+  if (knowsCells) sessions.set(session, { lastHold: 0, cells: [] });
+}
+
+/** Where a task's output goes, if not to the running cell. */
+export function lateOutputOf(session: Session, hold: number): LateOutput | undefined {
+  return sessions.get(session)?.cells.findLast(({ firstHold, lastHold }) => firstHold <= hold && hold <= lastHold)
+    ?.output;
+}
+
+/** Whether the block that is being submitted should show its final expression. */
+export function wantsDisplay(): boolean {
+  if (!runtime.isNotebook) return false;
+  // Where the end of a cell cannot be seen, the end of the tick stands in for it.
+  if (!knowsCells && displays === 0) setTimeout(() => displays = 0);
+  return displays++ < DISPLAYS_PER_CELL;
+}
