@@ -58,6 +58,12 @@ export function cancel(state: State, session: Session, ids: number[], reason: st
     if (affected.delete(task)) { for (const dep of task.deps) wanted.push(dep); }
   }
   for (const [task, outcome] of affected) fail(state, task, outcome);
+  // One that had a value before was only being computed again. What was made from it may need that again some day.
+  for (const task of affected.keys()) {
+    if (task.size === 0 || !isRepeatable(task)) continue;
+    task.outcome = undefined;
+    setState(state, task, "released");
+  }
 }
 
 /** Whether it is a dependent that was meant to run with no future, and so is wanted by whoever submitted it. */

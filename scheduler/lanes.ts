@@ -39,7 +39,7 @@ interface Listing {
 const byListedRank = (a: Listing, b: Listing): number => byRank(a.task, b.task);
 
 /** One owner's queues, ranked by their best tasks, as there may be one for each task: each may have its own grants. */
-export class Lane {
+class Lane {
   readonly queues = new Map<string, ReadyQueue>();
   #ranking = new TinyQueue<Listing>([], byListedRank);
   readonly #passed: Listing[] = [];

@@ -71,7 +71,7 @@ export function abandonReserved(state: State, session: Session): void {
 }
 
 /** The least full of some workers, as a home for a value. */
-export function emptiest(workers: Iterable<Worker>, accepts: (worker: Worker) => boolean): Worker | undefined {
+function emptiest(workers: Iterable<Worker>, accepts: (worker: Worker) => boolean): Worker | undefined {
   let best: Worker | undefined;
   for (const worker of workers) if (accepts(worker) && (!best || worker.fullness < best.fullness)) best = worker;
   return best;

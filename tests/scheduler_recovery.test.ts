@@ -21,6 +21,24 @@ test("a lost value is computed again, from its freed inputs, once it is fetched"
   rig.close();
 });
 
+test("cancelling a key that is being computed again does not spoil the lineage of others", () => {
+  const rig = new Rig([{}, {}]);
+  const { client } = rig;
+  const input = client.submit({}, { key: "k" });
+  const output = client.submit({}, { deps: [input] });
+  client.release(input);
+  rig.finish("k");
+  const { worker } = rig.finish(output);
+  const other = rig.connect("d");
+  other.send({ type: "cancel", holds: [other.submit({}, { key: "k" })] });
+  rig.giveBack(rig.job("k"));
+  rig.kill(worker);
+  const request = client.ask({ op: "fetch", hold: output });
+  rig.finishAll({ value: encode(7) });
+  assert.deepEqual(client.reply(request)?.value, encode(7));
+  rig.close();
+});
+
 test("scattered data with no copy left fails its dependents and fetches", () => {
   const rig = new Rig([{}, {}]);
   const { client } = rig;

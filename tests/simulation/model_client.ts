@@ -69,7 +69,7 @@ export class ModelClient {
       [3, some((future) => this.#resume(this.#check(future)))],
       [4, some((future) => this.#release(future))],
       [this.world.cancels ? 2 : 0, some((future) => this.#cancel(future))],
-      [1, some(({ hold }) => this.session.send({ type: "retry", hold }))],
+      [1, some((future) => this.#retry(future))],
       [
         0.5,
         some(({ hold }) => this.#resume(this.#await(this.session.ask({ op: "replicate", holds: [hold], copies: 2 })))),
@@ -246,6 +246,11 @@ export class ModelClient {
     this.session.send({ type: "cancel", holds: [future.hold] });
   }
 
+  #retry(future: Future): void {
+    for (const { key } of ancestry(future)) this.world.retried.add(key);
+    this.session.send({ type: "retry", hold: future.hold });
+  }
+
   /** Asserts that something happened that accounts for a failure. */
   #excuse(future: Future, { fault, thrown }: Failure): void {
     const { world } = this;
@@ -275,9 +280,9 @@ export class ModelClient {
       let next = waiting.next();
       for (; !next.done; next = waiting.next()) {
         const until = next.value;
-        yield () => future.released || until();
-        if (future.released && future.kind !== "escape") return;
-        yield until;
+        const isDropped = () => future.released === true && future.kind !== "escape";
+        yield () => isDropped() || until();
+        if (isDropped()) return;
       }
       assert.ok(!future.throws, `${future.key} should have thrown`);
       assert.equal(decode(next.value), future.expected, `${future.key} has the wrong value`);

@@ -215,8 +215,12 @@ export class ModelWorker {
     const spec = decode<Spec>(run.value!);
     if (spec.turn !== undefined) {
       const { turns } = this.actors.get(assign.actor!)!;
-      assert.ok(spec.turn > (turns.get(assign.caller) ?? 0), `the call ${run.key} ran twice or out of order`);
-      turns.set(assign.caller, spec.turn);
+      const { callsRun, retried } = this.world;
+      const lastTurn = turns.get(assign.caller) ?? 0;
+      assert.ok(!callsRun.has(run.key), `the call ${run.key} ran twice`);
+      assert.ok(spec.turn > lastTurn || retried.has(run.key), `the call ${run.key} ran out of order`);
+      callsRun.add(run.key);
+      turns.set(assign.caller, Math.max(lastTurn, spec.turn));
     }
     yield () => true;
     const { lockHolders } = this.world;

@@ -24,6 +24,9 @@ export class World {
   readonly lockHolders = new Set<ModelSession>();
   readonly snapshots = new Map<string, ModelActor>();
   readonly variables = new Set<string>();
+  /** Keys that a retry may have reached. A call that never ran takes a new turn then. */
+  readonly retried = new Set<string>();
+  readonly callsRun = new Set<string>();
   /** How often each item that was put in the queue has been taken. */
   readonly queued: number[] = [];
   /** What this seed came across, so that a test can tell that the seeds cover it all. */
