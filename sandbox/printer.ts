@@ -10,7 +10,7 @@ const methods = new Set(
 );
 
 /** Knows no function, so nothing that a guest prints can be one of the host's. */
-const blankRealm = {
+export const blankRealm = {
   ...hostRealmBase,
   kind: "caller",
   identities: taskIdentities(() => ""),
