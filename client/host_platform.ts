@@ -3,6 +3,8 @@ import { Buffer } from "node:buffer";
 import process from "node:process";
 import { closest } from "fastest-levenshtein";
 import { capture } from "../scope/capture.ts";
+import { callerPlaces } from "../scope/frames.ts";
+import { noteImports } from "../scope/library/imports.ts";
 import { gatherLibrary, resolveImport } from "../scope/library/gather.ts";
 import { isBuiltIn } from "../scope/runtime.ts";
 import { callerFrames, mapStack } from "../scope/stack.ts";
@@ -43,12 +45,15 @@ function callerIdentities(): Identities {
   };
 }
 
+/** Being a global too, it can be reached with no import. */
+const BUFFER = { specifier: "node:buffer", importer: "", file: "node:buffer", path: ["Buffer"] };
+
 const callerRealm: Realm = {
   ...hostRealmBase,
   kind: "caller",
   identities: callerIdentities(),
   capture: () => capture,
-  importOf: (value) => capture.importOf(value),
+  importOf: (value) => value === Buffer ? BUFFER : capture.importOf(value),
   importNow({ specifier }) {
     throw new AfarError(
       `Cannot receive something of '${specifier}', which this process did not send. Return data instead.`,
@@ -96,6 +101,7 @@ const host: HostAbilities = {
   sameBytes: ({ bytes }, other) =>
     bytes === other.bytes || (bytes.length === other.bytes.length && Buffer.compare(bytes, other.bytes) === 0),
   resolve: resolveImport,
+  noteImportsAt: (site) => callerPlaces(site).filter(({ file }) => noteImports(file)).length > 0,
   gather: gatherLibrary,
   isRuntimeGlobal: (name) => isBuiltIn(name, true),
   later: (callback, delayMs) => void (setTimeout(callback, delayMs) as unknown as { unref(): void }).unref(),

@@ -102,7 +102,14 @@ export class Inputs {
       const hold = this.#library(specifier, importer, known);
       return hold && depend(hold);
     };
-    const encoded = codec.encode(value, { realm, exact: true, handle, library, resolve: host?.resolve, ...options });
+    let encoded: Encoded;
+    try {
+      encoded = codec.encode(value, { realm, exact: true, handle, library, resolve: host?.resolve, ...options });
+    } catch (error) {
+      // What came by `scope` or as an argument may be from a package that only the calling file imports.
+      if (host?.noteImportsAt(options.capturing?.site)) return this.prepare(value, options);
+      throw error;
+    }
     const pins = inherited ? [...encoded.pins ?? [], ...inherited] : encoded.pins;
     const shape = options.entry && shapeOf(encoded);
     return {

@@ -24,6 +24,8 @@ export interface HostAbilities {
   restack(error: Error, site: Error | undefined): void;
   sameBytes(first: Value, second: Value): boolean;
   resolve(specifier: string, importer: string): string | undefined;
+  /** Learns what the calling file imports, which is slow, and says whether any of that was news. */
+  noteImportsAt(site: Error | undefined): boolean;
   gather(specifier: string, importer: string): Promise<Library>;
   /** Whether the runtime itself put this name on `globalThis`. */
   isRuntimeGlobal(name: string): boolean;

@@ -96,7 +96,9 @@ export class Submitter {
     if (args.length === 0) return undefined;
     const { inputs } = this.session;
     // Most argument lists are a few primitives, which need no walk.
-    const prepared = args.every(isPrimitive) ? { value: this.session.platform.pack({ flags: 0, body: args, buffers: [] }) } : inputs.prepare(args, { name: "arguments", capturing: job.capturing, program: job.program?.nodes });
+    const prepared = args.every(isPrimitive)
+      ? { value: this.session.platform.pack({ flags: 0, body: args, buffers: [] }) }
+      : inputs.prepare(args, { name: "arguments", capturing: job.capturing, program: job.program?.nodes });
     inputs.noteArguments(job.options.name, prepared.value);
     return prepared;
   }

@@ -44,7 +44,10 @@ const surroundings: Surroundings = {
       }
     }
     if (runtime.name === "deno") return "Or let afar read closures: run Deno with --allow-sys";
-    return runtime.name === "bun" && !isPreloading() ? `Or let afar read closures: ${PRELOAD}` : undefined;
+    if (runtime.name !== "bun") return undefined;
+    return isPreloading()
+      ? "If a package made it, as with a schema, its variables cannot be read: make it inside the block."
+      : `Or let afar read closures: ${PRELOAD}`;
   },
 };
 

@@ -14,6 +14,21 @@ const project = projects();
 
 const person = () => z.object({ name: z.string().min(2), age: z.coerce.number() });
 
+conformance(
+  "a package's export can come by scope or be the task itself, and be used by a nested block",
+  async (afar) => {
+    assert.deepEqual(await afar.get("_.chunk([1, 2], 1)", { _: lodash }), [[1], [2]]);
+    assert.deepEqual(await afar.submit(chunk, [1, 2], 2), [[1, 2]]);
+    assert.deepEqual(await afar.get(() => afar.get(() => chunk([1], 1))), [[1]]);
+  },
+  { only: "sandbox" },
+);
+
+conformance("an object full of a package's closures says to make it in the block", async (afar) => {
+  const schema = person();
+  assert.match((await failure(afar.get(() => schema.parse({})))).message, /make it inside the block/);
+}, { only: "sandbox" });
+
 const blocks: Record<string, () => unknown> = {
   "lodash-es, by name and as a namespace": () => [chunk([1, 2, 3], 2), lodash.groupBy([1.1, 2.2, 1.3], Math.floor)],
   "papaparse": () => Papa.parse('a,b\n1,"x,y"', { header: true, dynamicTyping: true }).data,

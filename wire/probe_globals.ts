@@ -9,5 +9,5 @@ export const sandboxGlobals: ReadonlySet<string> = new Set(
 
   console setTimeout setInterval setImmediate clearTimeout clearInterval clearImmediate queueMicrotask performance
   TextEncoder TextDecoder URL URLSearchParams atob btoa structuredClone AbortController AbortSignal DOMException Event
-  EventTarget crypto fetch Headers Request Response process Intl`.split(/\s+/),
+  EventTarget crypto fetch Headers Request Response process Intl self`.split(/\s+/),
 );

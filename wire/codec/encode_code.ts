@@ -9,7 +9,10 @@ import type { Description, FunctionRecord, ImportRecord } from "./graph.ts";
 import { functionPath } from "./intrinsics.ts";
 import { importers, type ImportSource, registeredTypes } from "./realm.ts";
 
-const nothingSupplied: CaptureContext = { supplied: { has: () => false, get: () => undefined }, native: false };
+const nothingSupplied: CaptureContext = {
+  supplied: { has: () => false, get: () => undefined, names: () => [] },
+  native: false,
+};
 
 const errorClasses = new Map<unknown, string>(Object.entries(afarErrors).map(([name, Class]) => [Class, name]));
 
@@ -137,7 +140,7 @@ export class CodeEncoder {
     if (realm.isProxy(fn)) throw table.refusal(node, "it is a Proxy. Send the function behind it.");
     if (realm.isHostClass(fn)) throw table.refusal(node, "it belongs to this runtime. Import it inside the block.");
     const closure = (isEntry && entry.closure) ||
-      realm.capture().readFunction(fn, isEntry, capturing ?? nothingSupplied);
+      realm.capture().readFunction(fn, isEntry, capturing ?? nothingSupplied, table.holderOf(node));
     if (typeof closure === "string") throw table.refusal(node, closure);
 
     if (isEntry) entry.read = closure;

@@ -7,6 +7,8 @@ import { dataNames, errorNames, functionPath, namespacePath, viewNames } from ".
 import { registeredTypes } from "./realm.ts";
 
 const webNames = ["URL", "URLSearchParams", "DOMException"];
+/** Classes of the sandbox whose instances travel as plain data, as a block may well end in one. */
+const recordNames = ["Stats", "Dirent", "Timeout"];
 /** What an error holds without listing it. Runtimes add others, such as line numbers, that mean nothing elsewhere. */
 const hiddenErrorKeys = ["stack", "message", "name", "cause", "errors", "error", "suppressed"];
 
@@ -61,6 +63,7 @@ function lineageOf(encoder: Encoder, object: object): Lineage {
       return { base: name, derived, obstacle };
     }
     if (name === "Buffer" && !derived && ArrayBuffer.isView(object)) return { base: name, derived };
+    if (!derived && recordNames.includes(name) && isNative(constructor)) return { base: "Object", derived };
     if (name === "Promise" && isNative(constructor)) {
       obstacle ??= "it is a promise. Await it first, or use a future.";
     } else if (isNative(constructor) || functionPath(constructor) || encoder.options.realm.isHostClass(constructor)) {

@@ -91,6 +91,12 @@ export class Table {
     return special;
   }
 
+  /** The object on which a node was found as a property. */
+  holderOf(node: number): object | undefined {
+    const parent = this.#parents[node];
+    return this.values[this.#labellers?.has(parent) ? this.#parents[parent] : parent] as object | undefined;
+  }
+
   pathOf(node: number): string {
     let path = "";
     for (let at = node; at > 0; at = this.#parents[at]) {
@@ -105,7 +111,10 @@ export class Table {
   /** The error for a node that cannot travel. `reason` follows a colon. */
   refusal(node: number, reason: string): NotSerializableError {
     const path = this.pathOf(node);
-    return new NotSerializableError(`Cannot send ${path || "the value"}: ${reason}`, path);
+    const hint = /\.[^>]* > .* > /.test(path)
+      ? "\nIf a package made it, as with a schema, make it inside the block."
+      : "";
+    return new NotSerializableError(`Cannot send ${path || "the value"}: ${reason}${hint}`, path);
   }
 
   finish(): Parts {
