@@ -108,11 +108,20 @@ function isHeldOnlyByItsRing(state: State, first: Actor): boolean {
   return needs === 0;
 }
 
+/** Whether its creator was cut off, and nobody is left to hear how its calls end. One of them may never end. */
+function isAbandoned({ task, run }: Actor): boolean {
+  if (!task.batch.caller.cutOff) return false;
+  for (const { batch } of task.dependents!) {
+    if (!batch.callee || !(batch.caller.closed || batch.caller === run?.session)) return false;
+  }
+  return true;
+}
+
 /** Ends an actor if its time has come. One that is still being made, or is moving, is looked at again afterwards. */
 export function reviewActor(state: State, task: Task): void {
   const actor = state.actors.get(task)!;
   if (task.state === "failed" || actor.move) return;
-  const done = actor.alive && actor.ending && actor.users === 0 && !task.dependents;
+  const done = actor.alive && actor.ending && actor.users === 0 && (!task.dependents || isAbandoned(actor));
   const unwanted = !isNeeded(task) && (actor.alive || !task.batch.options.detached || task.state === "deferred");
   if (done || unwanted || (actor.orphaned && isHeldOnlyByItsRing(state, actor))) {
     fail(state, task, faultOutcome(task, "ActorLostError", endedMessage(actor)));

@@ -83,6 +83,6 @@ export function endRun(state: State, run: Run, made = false): void {
   if (takesResources(run)) worker.used.add(task.batch.options.resources, -1);
   if (current && isActor(task)) actorUnassigned(state, run);
   if (task.batch.callee) callEnded(state, run, task.batch.callee);
-  if (run.session) closeSession(state, run.session);
+  if (run.session) closeSession(state, run.session, !current);
   if (worker.strays.size > 0 && worker.strays.delete(task.key)) discard(state, worker, task.key);
 }

@@ -54,7 +54,7 @@ export class Scheduler {
   clientLeft(session: string, nowMs: number): void {
     const state = this.#at(nowMs);
     const client = state.sessions.get(session);
-    if (client && !client.nest) closeSession(state, client);
+    if (client && !client.nest) closeSession(state, client, true);
     sweep(state);
   }
 

@@ -25,6 +25,8 @@ export class Session {
   openCalls = 0;
   events: ClientEvent[] = [];
   closed = false;
+  /** It closed as its client left or its task was stopped, not as its task ended. */
+  cutOff = false;
 
   constructor(readonly id: string, readonly owner: string, readonly nest?: Nest) {}
 }

@@ -25,8 +25,9 @@ export function sessionOf(state: State, run: Run): Session {
   return run.session = session;
 }
 
-export function closeSession(state: State, session: Session): void {
+export function closeSession(state: State, session: Session, cutOff = false): void {
   if (session.closed) return;
+  session.cutOff = cutOff;
   session.closed = true;
   session.events = [];
   state.requests.endSession(session.id);

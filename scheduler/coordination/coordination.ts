@@ -1,5 +1,7 @@
 /** Variables, queues, locks, events and channels. Nothing in this folder knows of tasks or workers. */
 import type { Question } from "../../wire/client_messages.ts";
+import { limits } from "../../wire/limits.ts";
+import { formatSize } from "../../wire/units.ts";
 import type { Value } from "../../wire/value.ts";
 import { Channels } from "./channels.ts";
 import { Leases } from "./leases.ts";
@@ -9,6 +11,9 @@ import type { Request, Requests } from "./requests.ts";
 
 /** The questions that `Coordination` answers. */
 export type CoordinationQuestion = Extract<Question, { name: string } | { op: "receive" }>;
+
+/** What keeping a value costs beyond its bytes. */
+const ENTRY_BYTES = 256;
 
 /** Requests that wait for something to happen to a name. */
 class Waiters {
@@ -40,15 +45,27 @@ export class Coordination {
   readonly #channels: Channels;
   readonly #requests: Requests;
   readonly #keep: Keep;
+  #keptBytes = 0;
 
   constructor(requests: Requests, keep: Keep) {
     this.#requests = requests;
-    this.#keep = keep;
-    this.#queues = new Queues(keep);
-    this.#channels = new Channels(keep);
+    this.#keep = (value) => {
+      const release = keep(value);
+      let bytes = value.bytes.length + ENTRY_BYTES;
+      this.#keptBytes += bytes;
+      return () => {
+        this.#keptBytes -= bytes;
+        bytes = 0;
+        release();
+      };
+    };
+    this.#queues = new Queues(this.#keep);
+    this.#channels = new Channels(this.#keep);
   }
 
   ask(request: Request, question: CoordinationQuestion): void {
+    const excess = this.#excessOf(question);
+    if (excess) return request.refuse("LimitError", `Cannot ${excess}`);
     switch (question.op) {
       case "variable-get":
         return this.#getVariable(request, question.name);
@@ -92,6 +109,21 @@ export class Coordination {
     this.#variables.clear();
     this.#setEvents.clear();
     this.#queues.clear();
+  }
+
+  /** Says what a question would take past its limit. */
+  #excessOf(question: CoordinationQuestion): string | undefined {
+    if ("value" in question && this.#keptBytes + question.value.bytes.length > limits.sharedBytes) {
+      return `keep more than ${formatSize(limits.sharedBytes)} in variables, queues and channels. ` +
+        "Scatter large values, and share their futures.";
+    }
+    const isNew = question.op === "variable-set"
+      ? !this.#variables.has(question.name)
+      : question.op === "queue-put"
+      ? !this.#queues.has(question.name)
+      : question.op === "event-set" && !this.#setEvents.has(question.name);
+    if (!isNew || this.#variables.size + this.#queues.count + this.#setEvents.size < limits.sharedNames) return;
+    return `have more than ${limits.sharedNames} variables, queues and events. Delete or clear some.`;
   }
 
   #getVariable(request: Request, name: string): void {

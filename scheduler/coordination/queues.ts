@@ -44,6 +44,14 @@ export class Queues {
     this.#named(name).pipe.read(request);
   }
 
+  get count(): number {
+    return this.#queues.size;
+  }
+
+  has(name: string): boolean {
+    return this.#queues.has(name);
+  }
+
   size(name: string): number {
     return this.#queues.get(name)?.pipe.size ?? 0;
   }

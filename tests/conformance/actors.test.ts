@@ -112,6 +112,27 @@ test("a call that is stopped midway loses the actor", async (afar) => {
   assert.ok(await failure(timed.add()) instanceof ActorLostError);
 }, { cluster: { threads: 2 } });
 
+test(
+  "an actor in an endless call ends when its client leaves, or its creator is cancelled",
+  async (afar, { cluster }) => {
+    class Spinner {
+      spin() {
+        console.log();
+        for (;;);
+      }
+    }
+    const other = await cluster.connect();
+    await new Promise((onOutput) => other.with({ onOutput }).actor(Spinner).spin());
+    await other.close();
+    const started = Promise.withResolvers();
+    const creator = afar.with({ onOutput: started.resolve }).run(() => afar.actor(Spinner).spin());
+    await started.promise;
+    creator.cancel();
+    assert.equal(await afar.get(() => "the thread is free"), "the thread is free");
+  },
+  { only: "sandbox", cluster: { threads: 1 } },
+);
+
 test("an actor is lost with its worker, and never reset", async (afar, { cluster }) => {
   const counter = afar.actor(Counter);
   const home = await counter.where();
