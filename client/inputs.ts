@@ -1,6 +1,6 @@
 import type { AnyFunction, CaptureContext, Closure } from "../wire/code.ts";
 import type { Encoded, EncodeOptions } from "../wire/codec/encode.ts";
-import type { Graph } from "../wire/codec/graph.ts";
+import type { FunctionRecord, Graph } from "../wire/codec/graph.ts";
 import { faultOf } from "../wire/errors.ts";
 import type { Library } from "../wire/library.ts";
 import { thresholds } from "../wire/limits.ts";
@@ -21,11 +21,17 @@ export interface Prepared extends Input<number> {
   nodes?: Map<unknown, number>;
   /** Equal for programs with the same code, whatever their variables hold. */
   shape?: string;
+  /** Its functions. */
+  functions?: FunctionRecord[];
+  /** For arguments: a program that has them in it, to be run in place of the two. */
+  joint?: Prepared;
 }
 
 /** Recent programs are kept to compare the next with. Large ones are stored on workers meanwhile. */
 const KEPT_PROGRAMS = 64;
 const KEPT_LARGE_MS = 5_000;
+/** How many functions tell one program's code from another's. */
+const SHAPE_FUNCTIONS = 8;
 /** Sending this much, this often, earns the hint about `scatter`. */
 const HINT_BYTES = 1_000_000;
 const HINT_SENDS = 3;
@@ -111,11 +117,13 @@ export class Inputs {
       throw error;
     }
     const pins = inherited ? [...encoded.pins ?? [], ...inherited] : encoded.pins;
-    const shape = options.entry && shapeOf(encoded);
+    const functions = functionsOf(encoded);
+    const shape = options.entry && functions?.slice(0, SHAPE_FUNCTIONS).map(({ code }) => code.id).join();
     return {
       value: session.platform.pack(encoded),
       deps: deps && [...deps.keys()],
       pins,
+      functions,
       futures,
       nodes: encoded.nodes,
       shape,
@@ -241,11 +249,15 @@ function isSame(last: Closure, now: Closure): boolean {
   return last.names.every((name, at) => name === now.names[at] && Object.is(last.values[at], now.values[at]));
 }
 
-function shapeOf({ flags, body }: Encoded): string {
-  let shape = "";
-  if (!(flags & Flag.code)) return shape;
-  for (const special of (body as Graph)[2]) {
-    if (special.kind === "function" && shape.length < 200) shape += special.code.id;
-  }
-  return shape;
+function functionsOf({ flags, body }: Encoded): FunctionRecord[] | undefined {
+  return flags & Flag.code ? (body as Graph)[2].filter((special) => special.kind === "function") : undefined;
+}
+
+/** Whether a function of one may assign to a variable that a function of the other uses. */
+export function mayShareVariables({ functions: ours }: Prepared, { functions: theirs }: Prepared): boolean {
+  const assigns = (writers: FunctionRecord[], readers: FunctionRecord[]) => {
+    const assigned = new Set(writers.flatMap(({ code }) => code.assigned));
+    return assigned.size > 0 && readers.some(({ names }) => names.some((name) => assigned.has(name)));
+  };
+  return ours !== undefined && theirs !== undefined && (assigns(ours, theirs) || assigns(theirs, ours));
 }

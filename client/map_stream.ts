@@ -28,6 +28,8 @@ export function mapStream(
   const open: (() => Source) | undefined = iterable[Symbol.asyncIterator] ?? iterable[Symbol.iterator];
   if (!open) throw new TypeError(`Cannot map over ${show(source)}. Give an iterable, an async iterable or a stream.`);
   const job = submitter.readFunction(fn, "call", platform.host?.site());
+  // Items come later, when an object that the function also has may have changed.
+  job.program = { ...job.program, nodes: undefined };
   return run(
     submitter,
     job,

@@ -5,7 +5,7 @@ import { nestedKey, type TaskKind, type TaskOptions } from "../wire/tasks.ts";
 import { show } from "../wire/units.ts";
 import { bindingOf, type Future, HeldFuture } from "./future.ts";
 import type { Hold, Origin } from "./hold.ts";
-import type { Prepared } from "./inputs.ts";
+import { mayShareVariables, type Prepared } from "./inputs.ts";
 import { type Settings, taskOptions, type Variables } from "./options.ts";
 import type { Session } from "./session.ts";
 
@@ -15,6 +15,7 @@ export interface Job {
   program: Prepared;
   origin: Origin;
   capturing: CaptureContext;
+  fn?: AnyFunction;
 }
 
 /** A function that stands for another, as a `ScopedFunction` does, offers this under `SEND_AS`. */
@@ -54,6 +55,7 @@ export class Submitter {
     const capturing = this.capturing(site, sendAs?.supplied);
     const program = this.session.inputs.prepareFunction(fn, undefined, capturing);
     const job = this.#job(kind, typeof given.name === "string" && given.name || "task", program, capturing);
+    if (kind !== "actor") job.fn = fn;
     job.origin.finish = sendAs?.finish;
     return job;
   }
@@ -90,16 +92,23 @@ export class Submitter {
   }
 
   prepareArguments(
-    job: Pick<Job, "capturing" | "options"> & { program?: Prepared },
+    job: Pick<Job, "capturing" | "options" | "fn"> & { program?: Prepared },
     args: unknown[],
   ): Prepared | undefined {
     if (args.length === 0) return undefined;
     const { inputs } = this.session;
     // Most argument lists are a few primitives, which need no walk.
-    const prepared = args.every(isPrimitive)
+    const prepared: Prepared = args.every(isPrimitive)
       ? { value: this.session.platform.pack({ flags: 0, body: args, buffers: [] }) }
       : inputs.prepare(args, { name: "arguments", capturing: job.capturing, program: job.program?.nodes });
     inputs.noteArguments(job.options.name, prepared.value);
+    if (job.fn && mayShareVariables(job.program!, prepared)) {
+      // Only functions that are encoded together share variables.
+      const capturing = this.capturing(job.capturing.site, { $afarFunction: job.fn, $afarArguments: args });
+      const capture = this.session.platform.realm.capture();
+      const closure = capture.readBlock("return $afarFunction(...$afarArguments)", undefined, capturing);
+      prepared.joint = inputs.prepareFunction(() => {}, closure, capturing);
+    }
     return prepared;
   }
 
@@ -120,8 +129,11 @@ export class Submitter {
         ? { ...job.origin, pins: [...job.origin.pins ?? [], ...args.pins] }
         : job.origin;
       const hold = this.newHold(options.later ? "deferred" : "pending", origin, key);
-      if (runHere) runHere(session, hold, job, args);
-      else session.submit({ options, program }, this.call(hold, args, key));
+      const joint = args?.joint;
+      if (runHere) runHere(session, hold, joint ? { ...job, program: joint } : job, joint ? undefined : args);
+      else if (joint) {
+        session.submit({ options, program: session.inputs.program(joint, undefined) }, this.call(hold, undefined, key));
+      } else session.submit({ options, program }, this.call(hold, args, key));
       return hold;
     });
     this.honourSignal(holds);

@@ -120,31 +120,25 @@ export class Runner {
     this.#retire(thread);
   }
 
-  endActor(actor: number): void {
+  endActor(actor: number, reason = "it has ended"): void {
     const home = this.actors.get(actor);
     if (!home) return;
+    const { thread } = home;
+    const given = [...thread.jobs.values()].filter(({ assign }) => assign.actor === actor);
+    const isInCall = given.some((job) => thread.isClaimed(job));
     this.actors.delete(actor);
     home.end(actor);
-    const calls = [
-      ...home.waitingCalls,
-      ...[...home.thread.jobs.values()].filter(({ assign }) => assign.actor === actor),
-    ];
-    for (const job of calls) {
-      job.thread?.stop(job);
-      this.fail(job, lost("it has ended"));
-    }
-  }
-
-  loseActor(actor: number, reason: string): void {
-    const home = this.actors.get(actor);
-    if (!home) return;
-    this.#tell({ type: "actor-lost", actor, reason });
-    for (const job of [...home.waitingCalls, ...home.thread.jobs.values()]) {
-      if (job.assign.actor !== actor) continue;
+    for (const job of [...given, ...home.waitingCalls]) {
       job.thread?.stop(job);
       this.fail(job, lost(reason));
     }
-    this.endActor(actor);
+    if (isInCall && thread.isolation === "native" && !thread.isGone) this.#retire(thread);
+  }
+
+  loseActor(actor: number, reason: string): void {
+    if (!this.actors.has(actor)) return;
+    this.#tell({ type: "actor-lost", actor, reason });
+    this.endActor(actor, reason);
   }
 
   thaw(actor: number, bytes: Uint8Array, owner: string, options: TaskOptions): void {

@@ -42,6 +42,13 @@ test("each call starts from the variables as they were sent", async (afar) => {
   assert.deepEqual(results, results.map((_, n) => [30_000, 29_999 + n]));
 });
 
+test("a function and the functions among its arguments share their variables", async (afar) => {
+  let count = 0;
+  const up = () => ++count;
+  const twice = (step) => (step(), step(), count);
+  assert.deepEqual([await afar.submit(twice, up), await afar.gather(afar.map(twice, [up, up])), count], [2, [2, 2], 0]);
+});
+
 test("status follows the task, and wait settles with it", async (afar) => {
   const future = afar.run(() => 1);
   assert.equal(future.status, "pending");
