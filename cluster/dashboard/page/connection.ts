@@ -68,7 +68,8 @@ export async function follow(credential: string, listener: Listener): Promise<vo
       if (answer.isFresh) storePass(credential = answer.pass);
       cursor = answer.cursor;
       losses = 0;
-      listener.onUpdate(answer);
+      // Apart from this loop, which must outlive a fault in showing one update.
+      queueMicrotask(() => listener.onUpdate(answer));
       pauseMs = answer.status.tasks.running > 0 ? BUSY_PAUSE_MS : IDLE_PAUSE_MS;
     }
     await new Promise((resolve) => setTimeout(resolve, pauseMs));

@@ -11,7 +11,7 @@ function errorRow({ name, title, stack }: ErrorGroup): Row<ErrorGroup> {
   const summary = make("summary", "", label, make("span", "title", title));
   const element = make("details", "", summary, make("pre", "", stack || "It has no stack."));
   element.style.setProperty("--colour", colourOf(name));
-  element.open = list.childElementCount === 0 && stack !== "";
+  element.open = stack !== "" && !list.querySelector("[open]");
   return {
     element,
     update({ key, worker, time, count: times }) {

@@ -5,7 +5,7 @@ import { type Lane, type Range, type Span, type Timeline, TRANSFERS } from "./ti
 const AXIS_HEIGHT = 24;
 const WORKER_GAP = 8;
 const TRANSFER_SHARE = 0.35;
-const TICK_SPACING = 110;
+const TICK_SPACING = 90;
 const FONT_SIZE = 11;
 const TICK_STEPS_MS = [0.01, 0.1, 1, 10, 100].flatMap((unit) => [unit, 2 * unit, 5 * unit])
   .concat([1e3, 60e3].flatMap((unit) => [1, 2, 5, 10, 15, 30].map((count) => count * unit)))
@@ -15,6 +15,13 @@ function tickLabel(timeMs: number, stepMs: number): string {
   const digits = Math.max(0, Math.ceil(3 - Math.log10(stepMs) - 1e-9));
   const nudgedMs = timeMs + Math.min(stepMs, 1) / 10;
   return formatClock(nudgedMs) + (digits > 0 ? (nudgedMs % 1e3 / 1e3).toFixed(8).slice(1, 2 + digits) : "");
+}
+
+/** Whether a lane's last rectangle was this one, which becomes its last. */
+function isRepeat(lane: Lane, rectangle: number): boolean {
+  const { lastPainted } = lane;
+  lane.lastPainted = rectangle;
+  return lastPainted === rectangle;
 }
 
 export class Painter {
@@ -64,7 +71,7 @@ export class Painter {
     for (const [worker, group] of groups) {
       this.#fillWith("--lane");
       for (const lane of group) {
-        Object.assign(lane, { top, height: unit * shareOf(lane) - (unit > 8 ? 2 : 0), paintedTo: -1 });
+        Object.assign(lane, { top, height: unit * shareOf(lane) - (unit > 8 ? 2 : 0), lastPainted: 0 });
         context.fillRect(this.left, top, this.width, lane.height);
         top += unit * shareOf(lane);
       }
@@ -122,8 +129,7 @@ export class Painter {
       const { lane } = span;
       const x = xOf(span.startMs);
       const width = Math.max(lane.thread === TRANSFERS ? 2 : 1, xOf(span.endMs) - x);
-      if (width <= 2 && lane.paintedTo === x + width) continue;
-      lane.paintedTo = x + width;
+      if (isRepeat(lane, x * right + width)) continue;
       const colour = lane.thread === TRANSFERS ? transfer : span.colour;
       if (colour !== current) context.fillStyle = current = colour;
       fill(lane, x, width);
@@ -135,8 +141,7 @@ export class Painter {
     for (const { lane, startMs, endMs } of failures) {
       const x = xOf(startMs);
       const width = Math.max(2 * ratio, xOf(endMs) - x);
-      if (lane.paintedTo === -(x + width)) continue;
-      lane.paintedTo = -(x + width);
+      if (isRepeat(lane, -(x * right + width))) continue;
       this.#fillWith("--bad");
       fill(lane, x, width);
       const [middle, top, size] = [x + width / 2, Math.round(lane.top * ratio), Math.min(5, lane.height / 2) * ratio];

@@ -6,7 +6,7 @@ import { dotted, formatClock, formatCount, formatDuration, plural } from "./form
 import { Painter } from "./painter.ts";
 import { type Range, type Span, Timeline, TRANSFERS } from "./timeline.ts";
 
-const LANE_HEIGHT = 30;
+const LANE_HEIGHT = 26;
 const [LEAST_HEIGHT, MOST_HEIGHT] = [150, 440];
 const SHORTEST_RANGE_MS = 0.1;
 const LONGEST_BURST_MS = 300_000;

@@ -17,8 +17,8 @@ export interface Lane {
   /** Where it is drawn. */
   top: number;
   height: number;
-  /** The pixel at which the last span that was drawn in it ends. */
-  paintedTo: number;
+  /** A number that stands for the last rectangle drawn in it. */
+  lastPainted: number;
 }
 
 export interface Span {
@@ -111,7 +111,7 @@ export class Timeline {
   #lane(worker: string, thread: number): Lane {
     const id = `${thread} ${worker}`;
     let lane = this.#lanesById.get(id);
-    if (!lane) this.#lanesById.set(id, lane = { worker, thread, spans: 0, top: 0, height: 0, paintedTo: 0 });
+    if (!lane) this.#lanesById.set(id, lane = { worker, thread, spans: 0, top: 0, height: 0, lastPainted: 0 });
     return lane;
   }
 }
