@@ -14,7 +14,7 @@ import { AfarError } from "../wire/errors.ts";
 import { blockExports, hostRealmBase, packValue } from "../wire/host_realm.ts";
 import { unpack } from "../wire/packing.ts";
 import { asCompleted } from "./as_completed.ts";
-import { wantsDisplay, watchSession } from "./display/cells.ts";
+import { countDisplay, wantsDisplay, watchSession } from "./display/cells.ts";
 import { printOutput } from "./display/output.ts";
 import type { HostAbilities, Platform } from "./platform.ts";
 import { sessionsWithFailures } from "./reports.ts";
@@ -107,6 +107,7 @@ const host: HostAbilities = {
   later: (callback, delayMs) => void (setTimeout(callback, delayMs) as unknown as { unref(): void }).unref(),
   watch: watchSession,
   wantsDisplay,
+  countDisplay,
   print: printOutput,
   runHere,
   replay,

@@ -35,6 +35,8 @@ export interface HostAbilities {
   watch(session: Session): void;
   /** Whether the block that is being submitted should show its final expression. */
   wantsDisplay(): boolean;
+  /** Told of each block that will. */
+  countDisplay(): void;
   print(session: Session, output: TaskOutput): void;
   /** Runs a task on this thread, and stores its result under its hold. */
   runHere(session: Session, hold: Hold, job: Job, args: Prepared | undefined): void;

@@ -1,5 +1,5 @@
 import type { Call } from "../wire/client_messages.ts";
-import type { AnyFunction, CaptureContext, Shows, Supplied } from "../wire/code.ts";
+import { type AnyFunction, type CaptureContext, SHOW_NAME, type Shows, type Supplied } from "../wire/code.ts";
 import { isPrimitive } from "../wire/codec/graph.ts";
 import { nestedKey, type TaskKind, type TaskOptions } from "../wire/tasks.ts";
 import { show } from "../wire/units.ts";
@@ -77,6 +77,7 @@ export class Submitter {
     const capturing = this.capturing(site, scope);
     if (!session.platform.task && session.platform.host?.wantsDisplay()) capturing.shows = shows;
     const closure = session.platform.realm.capture().readBlock(block as AnyFunction | string, results, capturing);
+    if (capturing.shows && closure.names.includes(SHOW_NAME)) session.platform.host!.countDisplay();
     // A stand-in is the root, so that a block that names itself gets the function, not its own compiled form.
     const program = session.inputs.prepareFunction(() => {}, closure, capturing);
     const name = (typeof block === "function" && block.name) || results?.join(", ") || "block";

@@ -197,7 +197,7 @@ test("a notebook gets HTML in which values are escaped", () => {
   const scoped = scopedFunction(() => a, { scope: { a: "<script>" } });
   for (const shown of [scoped, scoped()]) {
     const html: string = Reflect.get(shown, Symbol.for("Jupyter.display")).call(shown)["text/html"];
-    assert.match(html, /<th>a<\/th>.*&#60;script&#62;/);
+    assert.match(html, />a<\/code><\/th>.*&#60;script&#62;/);
     assert.doesNotMatch(html, /<script>/);
   }
 });

@@ -16,6 +16,7 @@ const hasModule = (name: string) =>
   succeeds(python, "-c", `import importlib.util, sys; sys.exit(not importlib.util.find_spec("${name}"))`);
 
 const tools = {
+  python: { debianPackage: "python3", isPresent: () => hasModule("pty") },
   dask: { debianPackage: "python3-distributed", isPresent: () => hasModule("distributed") },
   jupyter: { debianPackage: "python3-nbclient", isPresent: () => hasModule("nbclient") },
   chromium: { debianPackage: "chromium", isPresent: () => succeeds(chromium, "--version") },

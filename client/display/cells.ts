@@ -48,8 +48,11 @@ export function lateOutputOf(session: Session, hold: number): LateOutput | undef
 
 /** Whether the block that is being submitted should show its final expression. */
 export function wantsDisplay(): boolean {
-  if (!runtime.isNotebook) return false;
+  return runtime.isNotebook && displays < DISPLAYS_PER_CELL;
+}
+
+export function countDisplay(): void {
   // Where the end of a cell cannot be seen, the end of the tick stands in for it.
   if (!knowsCells && displays === 0) setTimeout(() => displays = 0);
-  return displays++ < DISPLAYS_PER_CELL;
+  displays++;
 }

@@ -104,7 +104,9 @@ export function drawGraph(nodes: GraphNode[]): string {
   const legend = drawLegend(nodes, leftOut, height - 7);
   const width = Math.ceil(Math.max(drawnWidth, legend.width));
   return markup`<svg xmlns="http://www.w3.org/2000/svg" width="${width}" height="${height}"
-    viewBox="0 0 ${width} ${height}" role="img" aria-label="A graph of ${counted(nodes.length, "task")}"
+    viewBox="0 0 ${width} ${height}" style="max-width:100%;height:auto" role="img" aria-label="A graph of ${
+    counted(nodes.length, "task")
+  }"
     font-family="ui-monospace, Menlo, Consolas, 'DejaVu Sans Mono', monospace" font-size="12">
     ${curves}${boxes.map((box, index) => drawBox(box, places[index]))}${legend.drawing}
   </svg>`.source;

@@ -54,7 +54,16 @@ function importNow({ specifier, file, library }: ImportSource): object {
   if (code) return libraryLoader().load(code);
   const name = file ?? specifier;
   const module = builtin(name);
-  if (module) return { ...module, default: module };
+  if (module) {
+    const namespace = { ...module, default: module };
+    // So that a result can hold them, as a REPL's variables do.
+    const source = { specifier, importer: "", file: name };
+    decodedImports.set(namespace, { ...source, path: [] });
+    for (const [key, value] of Object.entries(namespace)) {
+      if (typeof value === "function" || value === module) decodedImports.set(value, { ...source, path: [key] });
+    }
+    return namespace;
+  }
   throw new AfarError(
     name.startsWith("node:")
       ? `The sandbox has no '${name}'. Run trusted code that needs it with isolation: "native".`

@@ -30,17 +30,27 @@ function asText({ title, parts }: Summary, depth: number | null, options: Inspec
 }
 
 const escape = (text: string): string => text.replace(/[&<>"']/g, (mark) => `&#${mark.charCodeAt(0)};`);
-const code = (value: unknown): string => `<code style="white-space:pre-wrap">${escape(inspect(value))}</code>`;
+const code = (text: string): string =>
+  `<code style="white-space:pre-wrap;background:none;color:inherit;padding:0">${escape(text)}</code>`;
+
+/** Translucent greys suit light and dark themes alike. */
+const CARD = "display:inline-block;box-sizing:border-box;max-width:100%;padding:6px 12px;font-size:13px;" +
+  "line-height:1.6;border:1px solid rgba(128,128,128,.3);border-left:3px solid #8b6fd6;border-radius:4px";
+const CELL = "text-align:left;vertical-align:top;padding:0 16px 0 0;border:none";
 
 function table(variables: object): string {
-  const rows = Object.entries(variables)
-    .map(([name, value]) => `<tr><th>${escape(name)}</th><td style="text-align:left">${code(value)}</td></tr>`);
-  return rows.length > 0 ? `<table>${rows.join("")}</table>` : code({});
+  const rows = Object.entries(variables).map(([name, value]) =>
+    `<tr style="background:none"><th style="${CELL}">${code(name)}</th><td style="${CELL}">${
+      code(inspect(value))
+    }</td></tr>`
+  );
+  return rows.length > 0 ? `<table style="margin:0;font-size:inherit">${rows.join("")}</table>` : code("{}");
 }
 
 function asHtml(summary: Summary): string {
-  const sections = Object.entries(summary.parts).map(([name, part]) =>
-    `<details open><summary>${name}</summary>${name.endsWith("Scope") ? table(part as object) : code(part)}</details>`
-  );
-  return `<div><b>${escape(summary.title)}</b>${sections.join("")}</div>`;
+  const sections = Object.entries(summary.parts).map(([name, part]) => {
+    const content = name.endsWith("Scope") ? table(part as object) : code(inspect(part));
+    return `<details open><summary style="opacity:.65">${name}</summary><div style="margin-left:14px">${content}</div></details>`;
+  });
+  return `<div style="${CARD}"><b>${escape(summary.title)}</b>${sections.join("")}</div>`;
 }
