@@ -1,6 +1,7 @@
 import { Scheduler } from "../scheduler/scheduler.ts";
 import type { ClientEvent, ClientMessage } from "../wire/client_messages.ts";
-import type { ClusterStatus } from "../wire/status.ts";
+import type { Replayed, WorkerPast } from "../wire/restore.ts";
+import type { ClusterStatus, SpanPage } from "../wire/status.ts";
 import type { WorkerOffer } from "../wire/tasks.ts";
 import type { WorkerNews, WorkerOrder } from "../wire/worker_messages.ts";
 import type { Engine } from "./engine.ts";
@@ -34,6 +35,21 @@ export class Hub implements Engine {
     this.#flushSoon();
   }
 
+  setCongested(session: string, isCongested: boolean): void {
+    this.scheduler.setCongested(session, isCongested);
+    this.#flushSoon();
+  }
+
+  withholdLeases(isWithheld: boolean): void {
+    this.scheduler.withholdLeases(isWithheld);
+    this.#flushSoon();
+  }
+
+  restore(clients: Map<string, Replayed[]>, workers: Map<string, WorkerPast>): void {
+    this.scheduler.restore(clients, workers, Date.now());
+    this.#flushSoon();
+  }
+
   addWorker(offer: WorkerOffer, deliver: (orders: WorkerOrder[]) => void): void {
     this.#workers.set(offer.name, deliver);
     this.scheduler.workerJoined(offer, Date.now());
@@ -53,6 +69,10 @@ export class Hub implements Engine {
 
   status(): ClusterStatus {
     return this.scheduler.status();
+  }
+
+  spans(cursor: number): SpanPage {
+    return this.scheduler.spans(cursor);
   }
 
   leftovers(): string[] {

@@ -1,28 +1,32 @@
-/** Which keys a session may name. A client may name any; a task only those that it made or was given. */
+/**
+ * Which keys a session may name. A task may name those that it made or was given; a client also those that its tasks
+ * made, and any that a user chose.
+ */
 import type { Value } from "../wire/value.ts";
 import type { Session } from "./session.ts";
 import type { State } from "./state.ts";
 import { noTasks, type Task } from "./task.ts";
 
 export function mayName(session: Session, task: Task): boolean {
-  return !session.nest || task.batch.caller === session || session.nest.given.has(task);
+  const { caller } = task.batch;
+  if (caller === session || session.given.has(task)) return true;
+  return !session.nest && (caller.owner === session.owner || !task.key.startsWith("@"));
 }
 
-export function giveKeys(state: State, { nest }: Session, keys: readonly string[] | undefined): void {
-  if (!nest || !keys) return;
+export function giveKeys(state: State, { given }: Session, keys: readonly string[] | undefined): void {
+  if (!keys) return;
   for (const key of keys) {
     const task = state.tasks.get(key);
-    if (task) nest.given.add(task);
+    if (task) given.add(task);
   }
 }
 
 /** Lets a session name the inputs of a task and the keys inside them. */
-export function giveInputs({ nest }: Session, task: Task): void {
-  if (!nest) return;
-  for (const ref of task.links?.refs ?? noTasks) nest.given.add(ref);
+export function giveInputs({ given }: Session, task: Task): void {
+  for (const ref of task.links?.refs ?? noTasks) given.add(ref);
   for (const dep of task.deps) {
-    nest.given.add(dep);
-    for (const inner of dep.contents) nest.given.add(inner);
+    given.add(dep);
+    for (const inner of dep.contents) given.add(inner);
   }
 }
 

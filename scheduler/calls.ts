@@ -75,6 +75,7 @@ function takesCall(actor: Actor, caller: Caller, task: Task): boolean {
 export function sendCalls(state: State): void {
   for (const actor of state.dueActors) {
     for (const caller of actor.dueCallers) {
+      if (state.congested.has(caller.session.owner)) continue;
       let task = caller.unsent.peek();
       while (task?.state === "ready" && takesCall(actor, caller, task)) {
         giveInputs(actor.run!.session!, task);

@@ -11,10 +11,8 @@ const WARNINGS_REMEMBERED = 1_000;
 
 export function tell(state: State, session: Session, event: ClientEvent): void {
   if (session.closed) return;
-  if (session.nest) {
-    if ("value" in event) giveKeys(state, session, event.value?.refs);
-    if ("failure" in event) giveKeys(state, session, event.failure?.thrown?.refs);
-  }
+  if ("value" in event) giveKeys(state, session, event.value?.refs);
+  if ("failure" in event) giveKeys(state, session, event.failure?.thrown?.refs);
   if (session.events.push(event) === 1) state.sessionsWithEvents.push(session);
 }
 

@@ -108,6 +108,7 @@ export function placeTasks(state: State): void {
   // A lane that is sent to the back comes round again in this same loop.
   for (const [owner, lane] of lanes.byOwner) {
     if (loads.open === 0) return;
+    if (state.congested.has(owner)) continue;
     let placed = 0;
     while (loads.open > 0 && (placed < TURN_LOAD || lanes.byOwner.size === 1)) {
       const queue = lane.best();

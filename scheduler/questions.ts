@@ -85,7 +85,7 @@ function lendRecipe(state: State, request: Request, { task, session }: Hold): vo
   if (links?.depKeys) recipe.args = { ...recipe.args, deps: links.depKeys };
   if (links?.index !== undefined) recipe.index = links.index;
   const inputs = [...task.deps, ...links?.refs ?? noTasks];
-  for (const input of inputs) session.nest?.given.add(input);
+  for (const input of inputs) session.given.add(input);
   pin(inputs);
   const release = () => unpin(state, inputs);
   request.lend({ data: recipe }, release, release);

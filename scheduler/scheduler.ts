@@ -1,8 +1,9 @@
 import type { ClientEvent, ClientMessage } from "../wire/client_messages.ts";
+import type { Replayed, WorkerPast } from "../wire/restore.ts";
 import type { ClusterStatus, SpanPage } from "../wire/status.ts";
 import type { WorkerOffer } from "../wire/tasks.ts";
 import type { WorkerNews, WorkerOrder } from "../wire/worker_messages.ts";
-import { sendCalls } from "./calls.ts";
+import { sendCalls, wakeCallers } from "./calls.ts";
 import { takeMessages } from "./client_messages.ts";
 import { advanceSpreads } from "./copies.ts";
 import { reviewQueues } from "./eligibility.ts";
@@ -12,6 +13,7 @@ import { takeEvents, takeOrders } from "./outbox.ts";
 import { placePicks, placeTasks } from "./placement.ts";
 import { sendUploads } from "./puts.ts";
 import { rebalance } from "./rebalancing.ts";
+import { restore } from "./restoring.ts";
 import { advanceRetirements } from "./retiring.ts";
 import { Session } from "./session.ts";
 import { closeSession } from "./sessions.ts";
@@ -54,6 +56,7 @@ export class Scheduler {
   clientLeft(session: string, nowMs: number): void {
     const state = this.#at(nowMs);
     const client = state.sessions.get(session);
+    this.setCongested(session, false);
     if (client && !client.nest) closeSession(state, client, true);
     sweep(state);
   }
@@ -62,6 +65,23 @@ export class Scheduler {
     const state = this.#at(nowMs);
     const client = state.sessions.get(session);
     if (client && !client.nest) takeMessages(state, client, messages);
+  }
+
+  /** While a client does not read what it is sent, none of its work starts. */
+  setCongested(session: string, isCongested: boolean): void {
+    const state = this.#state;
+    if (isCongested) state.congested.add(session);
+    else if (state.congested.delete(session)) { for (const actor of state.actors.values()) wakeCallers(state, actor); }
+  }
+
+  /** While this is so, leases are only regained through `restore`, and not granted. */
+  withholdLeases(isWithheld: boolean): void {
+    this.#state.coordination.leases.withhold(isWithheld);
+  }
+
+  /** Carries on from an earlier scheduler. These clients and workers have joined since the last flush. */
+  restore(clients: Map<string, Replayed[]>, workers: Map<string, WorkerPast>, nowMs: number): void {
+    restore(this.#at(nowMs), clients, workers);
   }
 
   /** A worker that has the name of a present one replaces it. */

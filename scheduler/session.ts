@@ -11,8 +11,6 @@ export interface Nest {
   level: number;
   /** The hold by which the owner knows the task that all this work is for. */
   rootHold: number;
-  /** The tasks that it may name, beside those it made. */
-  given: WeakSet<Task>;
 }
 
 /** A client, or a running task or actor that acts as one. */
@@ -20,6 +18,8 @@ export class Session {
   readonly holds = new NumberTable<Hold>();
   /** Reserved tasks by hold. The hold may be released before the value comes. */
   readonly reserved = new Map<number, Task>();
+  /** The tasks that it may name, beside those it made. */
+  readonly given = new WeakSet<Task>();
   readonly warned = new Set<string>();
   /** Calls to actors that have not ended. They outlive their holds, so they count as futures by themselves. */
   openCalls = 0;

@@ -19,7 +19,7 @@ export function sessionOf(state: State, run: Run): Session {
   const { owner, nest } = run.task.batch.caller;
   const level = (nest?.level ?? 0) + 1;
   const id = nestedSession(owner, run.id);
-  const session = new Session(id, owner, { run, level, rootHold: rootHoldOf(run.task), given: new WeakSet() });
+  const session = new Session(id, owner, { run, level, rootHold: rootHoldOf(run.task) });
   giveInputs(session, run.task);
   state.sessions.set(id, session);
   return run.session = session;

@@ -31,6 +31,8 @@ export class State {
   readonly unsure: Task[] = [];
   readonly sessions = new Map<string, Session>();
   readonly workers = new Map<string, Worker>();
+  /** Clients that have stopped reading. No task or call of theirs starts meanwhile. */
+  readonly congested = new Set<string>();
 
   readonly lanes = new Lanes();
   readonly loads = new LoadIndex();

@@ -22,6 +22,7 @@ function whyQueued(state: State, { batch, suspect }: ReadyQueue): string {
   const { options } = batch;
   const eligible = [...eligibleFor(state, batch)];
   if (eligible.length === 0) return obstacleTo(state, options).why;
+  if (state.congested.has(batch.caller.owner)) return "their client has not read its output";
   if (!eligible.some((worker) => worker.available)) return "workers are paused for memory, or restarting";
   if (!eligible.some((worker) => worker.used.leavesRoom(options.resources, worker.offer.resources))) {
     return `resources are in use: ${Object.keys(options.resources!).join(", ")}`;

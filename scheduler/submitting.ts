@@ -105,7 +105,7 @@ export function holdKey(state: State, session: Session, id: number, key: string)
   const task = state.tasks.get(key);
   if (!task || !mayName(session, task)) {
     const message = "Cannot use a future or actor that came inside a value, as the cluster no longer has it " +
-      "or never gave it to this task.";
+      "or never gave it to this client or task.";
     return refuseHold(state, session, id, senseless(message));
   }
   if (!admitHold(state, session, id)) return;
@@ -283,7 +283,7 @@ function join(state: State, session: Session, id: number, task: Task, options: T
   for (let nest = session.nest; nest; nest = nest.run.task.batch.caller.nest) {
     if (nest.run.task === task && task.state === "running") return refuse("a task that launched it has the same key");
   }
-  session.nest?.given.add(task);
+  session.given.add(task);
   const hold = addHold(session, id, task);
   if (task.outcome?.cancelled) uncancel(state, task);
   if (!options.later) start(state, task);

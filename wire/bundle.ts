@@ -30,6 +30,7 @@ export function pick({ bytes }: Value, index: number): Value {
   const contents: Contents = JSON.parse(new TextDecoder().decode(Uint8Array.from(bytes.subarray(4, 4 + headSize))));
   const offset = contents.slice(0, index).reduce((total, [size]) => total + size, 4 + headSize);
   const [size, refs] = contents[index];
+  if (!(size >= 0 && offset + size <= bytes.length)) throw new RangeError("The result lies outside its bundle.");
   const picked = allocate(size);
   picked.set(bytes.subarray(offset, offset + size));
   return refs.length > 0 ? { bytes: picked, refs } : { bytes: picked };

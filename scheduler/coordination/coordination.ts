@@ -40,7 +40,7 @@ export class Coordination {
   readonly #variableWaiters = new Waiters();
   readonly #setEvents = new Set<string>();
   readonly #eventWaiters = new Waiters();
-  readonly #leases = new Leases();
+  readonly leases = new Leases();
   readonly #queues: Queues;
   readonly #channels: Channels;
   readonly #requests: Requests;
@@ -83,7 +83,7 @@ export class Coordination {
       case "queue-size":
         return request.answer({ data: this.#queues.size(question.name) });
       case "acquire":
-        return this.#leases.acquire(request, question.kind, question.name, question.leases);
+        return this.leases.acquire(request, question.kind, question.name, question.leases);
       case "event-set":
         this.#setEvents.add(question.name);
         for (const waiter of this.#eventWaiters.take(question.name)) waiter.answer();

@@ -1,0 +1,34 @@
+import { readVariable } from "../net/environment.ts";
+import { type ServerParts, serveWith } from "../server/serve.ts";
+import { type Flags, log, onStopSignal, textOf } from "./command.ts";
+import { bindingOf, workerOptionsOf } from "./options.ts";
+
+const startWorker: ServerParts["startWorker"] = async (url, options) => {
+  const worker = await (await import("./supervisor.ts")).startWorker(url, { ...options, log });
+  worker.ended.then(
+    (why) => why === "stuck" && log("The server's own worker has ended. Restart the server to stop its thread."),
+    (error) => log(`The server's own worker has ended: ${error.message}`),
+  );
+  return worker;
+};
+
+export async function run(_: string[], flags: Flags): Promise<number> {
+  const stopped = new Promise<void>((resolve) => onStopSignal(resolve));
+  const server = await serveWith({ startWorker }, {
+    ...workerOptionsOf(flags),
+    ...bindingOf(flags),
+    lostAfter: textOf(flags, "lost-after"),
+    grace: textOf(flags, "grace"),
+    log,
+  });
+  const { url, token, joinToken } = server;
+  console.log(url);
+  if (!readVariable("AFAR_TOKEN")) {
+    if (joinToken === token) console.log(`Add a worker:  AFAR_TOKEN=${token} afar join ${url}`);
+    console.log(`Run a script:  AFAR_TOKEN=${token} AFAR_URL=${url} deno run -A script.ts`);
+  }
+  await stopped;
+  log("Stopping. Clients and workers will wait for a server on the same port.");
+  await server.close();
+  return 0;
+}
