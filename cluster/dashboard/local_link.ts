@@ -5,6 +5,7 @@ import { EmbeddedCluster } from "../embedded.ts";
 import { addressOf } from "../net/address.ts";
 import { listen } from "../net/runtime.ts";
 import { newSecret } from "../net/secrets.ts";
+import { isPermitted } from "../worker_offer.ts";
 import { dashboardApp, signedDashboardUrl } from "./app.ts";
 
 const HOST = "127.0.0.1";
@@ -23,9 +24,9 @@ export async function linkWithDashboard(offers: WorkerOffer[], port: number): Pr
     return { ...link, dashboardUrl: signedDashboardUrl(addressOf(HOST, listener.port, false), token) };
   } catch {
     await cluster.close();
-    throw new ClusterError(
-      `Cannot serve the dashboard on ${addressOf(HOST, port, false)}. If the port is in use, give another, or ` +
-        `dashboard: true for any free one. On Deno it needs --allow-net=${HOST}.`,
-    );
+    const fix = isPermitted({ name: "net", host: `${HOST}:${port}` })
+      ? "The port is in use or reserved. Give another, or dashboard: true for any free one."
+      : `Run Deno with --allow-net=${HOST}.`;
+    throw new ClusterError(`Cannot serve the dashboard on ${port === 0 ? HOST : `${HOST}:${port}`}. ${fix}`);
   }
 }
