@@ -16,6 +16,8 @@ import { type Trace, traceOf } from "./trace.ts";
  * ```
  */
 export interface Cluster {
+  /** Where the dashboard is, if there is one. That of a local cluster also signs its reader in. */
+  readonly dashboardUrl: string | undefined;
   /** The workers that are present. */
   workers(): Promise<WorkerInfo[]>;
   /** Resolves once this many are present. */
@@ -41,6 +43,10 @@ export class ClusterView implements Cluster {
 
   constructor(submitter: Submitter) {
     this.#submitter = submitter;
+  }
+
+  get dashboardUrl(): string | undefined {
+    return this.#submitter.session.link.dashboardUrl;
   }
 
   workers(): Promise<WorkerInfo[]> {

@@ -150,6 +150,7 @@ export type ClientEvent =
 /** A client's way to its scheduler. */
 export interface ClientLink {
   readonly session: string;
+  readonly dashboardUrl?: string;
   /** Called once, before anything is sent. */
   listen(receive: (events: ClientEvent[]) => void): void;
   send(messages: ClientMessage[]): void;
