@@ -1,15 +1,15 @@
 /** Talks with a script through its stdin and its output, over pipes or in a terminal. */
 import { spawn } from "node:child_process";
-import { join } from "node:path";
 import process from "node:process";
 import { isBun, root } from "./harness.ts";
 import { python } from "./needs.ts";
 
 const TIMEOUT_MS = 60_000;
 
-export function converse(fixture: string, { inTerminal = false, env = {} } = {}) {
+/** `script` is a file of this repository, and its arguments. */
+export function converse(script: string[], { inTerminal = false, env = {} } = {}) {
   const flags = isBun ? ["--preload", "./scope/register.ts"] : ["run", "-A"];
-  const command = [process.execPath, ...flags, join("tests/fixtures", fixture)];
+  const command = [process.execPath, ...flags, ...script];
   const [executable, ...args] = inTerminal ? [python, "tests/fixtures/in_terminal.py", ...command] : command;
   const child = spawn(executable, args, {
     cwd: root,
@@ -37,13 +37,14 @@ export function converse(fixture: string, { inTerminal = false, env = {} } = {})
     ended,
     type: (text: string) => void child.stdin.write(text),
     endInput: () => void child.stdin.end(),
-    /** Waits for a text on stdout, after the last one that was waited for. */
-    async sees(text: string): Promise<void> {
+    /** Waits for a text on stdout, after the last one that was waited for. Gives all of stdout so far. */
+    async sees(text: string): Promise<string> {
       while (!output.stdout.includes(text, readUpTo)) {
         if (isOver) throw new Error(`Never saw ${JSON.stringify(text)} in ${JSON.stringify(output)}`);
         await new Promise<void>((resolve) => wake = resolve);
       }
       readUpTo = output.stdout.indexOf(text, readUpTo) + text.length;
+      return output.stdout;
     },
     [Symbol.dispose]: () => void child.kill(),
   };

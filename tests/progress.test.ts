@@ -62,7 +62,7 @@ test("progress refuses what is not a future", async () => {
 });
 
 needs("python")("in a terminal, a bar follows a task's fraction, and output keeps only its colours", async () => {
-  using script = converse("progress_bars.ts", { inTerminal: true });
+  using script = converse(["tests/fixtures/progress_bars.ts"], { inTerminal: true });
   await script.sees("50%");
   script.type("\n");
   await script.sees("\x1b[1F\x1b[J\x1b[1mbold\x1b[0m \\u001b]0;title\\u0007");

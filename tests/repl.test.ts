@@ -6,7 +6,7 @@ import { temporaryFolder, test } from "./harness.ts";
 import { needs } from "./needs.ts";
 
 async function enter(...lines: string[]) {
-  using repl = converse("repl.ts");
+  using repl = converse(["cli.ts", "repl"]);
   repl.type(`${lines.join("\n")}\n`);
   repl.endInput();
   const { stdout, stderr, code } = await repl.ended;
@@ -76,10 +76,20 @@ test("an entry that fails is reported as text, and changes no variable", async (
   ]);
 });
 
+test("given a URL, entries run on that cluster", async () => {
+  const env = { AFAR_TOKEN: crypto.randomUUID() };
+  using server = converse(["cli.ts", "serve", "--port", "0", "--threads", "1", "--name", "served"], { env });
+  const [url] = /http:\S+/.exec(await server.sees("\n"))!;
+  using repl = converse(["cli.ts", "repl", url], { env });
+  repl.type("const { worker } = currentTask()\nworker\n");
+  repl.endInput();
+  assert.deepEqual(await repl.ended, { stdout: '"served"\n', stderr: "", code: 0 });
+});
+
 needs("python")("in a terminal, Ctrl-C cancels a running entry or drops a typed one, and history lasts", async () => {
   using folder = temporaryFolder();
   const env = { AFAR_REPL_HISTORY: join(folder.path, "history") };
-  using first = converse("repl.ts", { inTerminal: true, env });
+  using first = converse(["cli.ts", "repl"], { inTerminal: true, env });
   const step = async (keys: string, ...expected: string[]) => {
     first.type(keys);
     for (const text of expected) await first.sees(text);
@@ -96,7 +106,7 @@ needs("python")("in a terminal, Ctrl-C cancels a running entry or drops a typed 
   assert.equal((await first.ended).code, 0);
   assert.equal(statSync(env.AFAR_REPL_HISTORY).mode & 0o077, 0);
 
-  using second = converse("repl.ts", { inTerminal: true, env });
+  using second = converse(["cli.ts", "repl"], { inTerminal: true, env });
   await second.sees("afar> ");
   second.type("\x1b[A\r");
   await second.sees("54");

@@ -28,13 +28,15 @@ function complete(workspace: Workspace, line: string): [string[], string] {
 }
 
 /** Reads entries from stdin until it ends. Without a terminal there is no greeting, prompt or history. */
-export async function repl(afar: Afar): Promise<void> {
+export async function repl(afar: Afar, place: string): Promise<void> {
   const terminal = Boolean(process.stdin.isTTY && process.stdout.isTTY);
   const workspace = new Workspace(afar);
   if (terminal) {
     const workers = await afar.cluster.workers();
     const threads = workers.reduce((total, { threads }) => total + threads, 0);
-    console.log(`afar: ${counted(workers.length, "worker")}, ${counted(threads, "thread")}. Type .help for help.`);
+    console.log(
+      `afar: ${counted(workers.length, "worker")}, ${counted(threads, "thread")} ${place}. Type .help for help.`,
+    );
   }
   const input = createInterface({
     input: process.stdin,
