@@ -6,11 +6,12 @@ import type { JoinedWorker, JoinOptions } from "../joined/join.ts";
 import { newWorkerName } from "../joined/worker_name.ts";
 import { isPermitted } from "../worker_offer.ts";
 import { SUPERVISED } from "./command.ts";
+import { readMessages, sendMessage } from "./pipe_messages.ts";
 
 export type ToChild = { type: "join"; url: string; options: JoinOptions } | { type: "retire" | "close" };
 
 export type FromChild =
-  | { type: "ready" | "joined" }
+  | { type: "joined" }
   | { type: "log"; line: string }
   | { type: "not-retired" | "failed"; fault: Fault }
   | { type: "ended"; why: Awaited<JoinedWorker["ended"]> };
@@ -62,25 +63,25 @@ class Supervisor implements JoinedWorker {
   }
 
   #tell(message: ToChild): void {
-    if (this.#child?.connected) this.#child.send(message, () => {});
+    if (this.#child) sendMessage(this.#child.stdin!, message);
   }
 
   #start(): void {
     if (this.#isLeaving) return;
     const { log, ...options } = this.options;
     const child = this.#child = spawn(process.execPath, [...ownProgram(), SUPERVISED], {
-      stdio: ["ignore", "inherit", "inherit", "ipc"],
+      stdio: ["pipe", "pipe", "inherit"],
     });
     let last: FromChild | undefined;
     child.on("error", (error) => this.joining.reject(error));
-    child.on("message", (message: FromChild) => {
-      if (message.type === "ready") {
-        this.#tell({ type: "join", url: this.url, options: { ...options, name: this.name } });
-      } else if (message.type === "log") log?.(message.line);
+    child.stdin!.on("error", () => {});
+    this.#tell({ type: "join", url: this.url, options: { ...options, name: this.name } });
+    readMessages(child.stdout!, (message: FromChild) => {
+      if (message.type === "log") log?.(message.line);
       else if (message.type === "not-retired") this.#refuseRetiring(errorOf(message.fault));
       else if (message.type === "joined") this.#isIn = this.#hasJoined = true, this.joining.resolve();
       else last = message, child.kill("SIGKILL");
-    });
+    }, (text) => process.stdout.write(text));
     child.on("exit", (code, signal) => this.#onExit(last, signal ?? `code ${code}`));
   }
 
