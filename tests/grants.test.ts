@@ -247,7 +247,8 @@ test("services check their arguments, and close files when the sandbox ends", as
   await assert.rejects(asyncServices.file(context, new AbortController().signal, "fstat", id), { code: "EBADF" });
 });
 
-test("a denial by Deno names the flag to add", { skip: isBun && "Bun has no permissions" }, async () => {
+const denial = "a denial by Deno names the flag to add";
+test(isBun ? `${denial} (skipped: Bun has no permissions)` : denial, { skip: isBun }, async () => {
   const { inside } = await folders();
   using server = await serve(echo);
   const script = `
