@@ -27,6 +27,8 @@ export interface DecoderParts {
   order(): typeof import("./decode_order.ts");
 }
 
+const IMPLICIT_METHODS = ["then", "toString", "valueOf", "toJSON", "toLocaleString"];
+
 /** The error for a table that no encoder wrote. */
 export function malformed(): NotSerializableError {
   return new NotSerializableError("Cannot read a value, as its encoding is malformed.");
@@ -74,6 +76,12 @@ export class Decoder {
     return items;
   }
 
+  /** Whether a sandbox has put one of the caller's functions where the language would call it unasked. */
+  isPlanted(key: PropertyKey, value: unknown): boolean {
+    if (!this.isHostile || typeof value !== "function") return false;
+    return typeof key === "symbol" || (IMPLICIT_METHODS.includes(key as string) && value.name !== key);
+  }
+
   /** Applies the link that starts at this position. */
   link(at: number): void {
     const { links } = this;
@@ -83,7 +91,13 @@ export class Decoder {
     if (typeof key === "object" || !Object.hasOwn(shell, key) || key === "length" && Array.isArray(shell)) {
       throw malformed();
     }
-    shell[key] = this.nodes[this.checked(links[at + 2])];
+    const target = this.nodes[this.checked(links[at + 2])];
+    if (!this.isPlanted(key, target)) shell[key] = target;
+    else if (!this.options.lenient) {
+      throw new NotSerializableError(
+        `Cannot receive a value from a sandbox that has another function as its '${key}'.`,
+      );
+    }
   }
 
   decode(): unknown {

@@ -91,7 +91,7 @@ export function defineExtras(decoder: Decoder, object: object, extras: number): 
     if ((typeof key !== "string" && typeof key !== "symbol") || typeof bits !== "number") throw malformed();
     const isAccessor = (bits & Attribute.accessor) !== 0;
     // A sandbox could otherwise have the host call any function that it was sent, by a mere read.
-    if (isAccessor && decoder.isHostile) continue;
+    if ((isAccessor && decoder.isHostile) || decoder.isPlanted(key, first)) continue;
     const property =
       (isAccessor ? { get: first, set: second } : { value: first, writable: true }) as PropertyDescriptor;
     property.enumerable = (bits & Attribute.enumerable) !== 0;
