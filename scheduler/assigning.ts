@@ -52,11 +52,17 @@ export function assign(state: State, task: Task, worker: Worker, cost: number): 
   }
   if (cost > 0) occupy(state, run, cost);
   if (isActor(task)) actorAssigned(state, run);
+  orderAssign(state, run);
+  return run;
+}
 
+/** Tells a run's worker of it, and where its inputs are. */
+export function orderAssign(state: State, run: Run): void {
+  const { task, worker } = run;
   supplyAssets(state, worker, task);
   const open = openAssign(state, run);
   open.order.runs.push(describe(run));
-  if (task.deps.length === 0) return run;
+  if (task.deps.length === 0) return;
 
   for (const dep of task.deps) {
     if (dep.holders.has(worker) || isActor(dep) || open.sourced?.has(dep)) continue;
@@ -64,5 +70,4 @@ export function assign(state: State, task: Task, worker: Worker, cost: number): 
     (open.order.sources ??= []).push([dep.key, sourcesOf(dep)]);
   }
   run.movableAtMs = state.nowMs + transferMs(bytesToMove(task, undefined) - bytesToMove(task, worker));
-  return run;
 }

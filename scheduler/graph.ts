@@ -15,15 +15,16 @@ import { faultOutcome, isActor, isRepeatable, isUnfinished, type Outcome, type T
 export function setState(state: State, task: Task, next: TaskState): void {
   const { batch } = task;
   const { tally } = batch;
-  if (task.state === "ready" && !batch.callee) {
+  if (task.state === "ready" && !batch.callee && !state.delegate) {
     if (batch.options.kind === "pick") state.picks.delete(task);
     else state.lanes.remove(task);
   }
   count(tally, task.state, -1);
   count(tally, next, 1);
   task.state = next;
+  state.delegate?.changed(task);
   if (batch.callee) callChanged(state, task, batch.callee);
-  else if (next !== "ready") return;
+  else if (next !== "ready" || state.delegate) return;
   else if (batch.options.kind === "pick") state.picks.add(task);
   else {
     const queue = state.lanes.add(task);

@@ -4,6 +4,7 @@ import { vetted } from "./access.ts";
 import { refusalOfQuestion } from "./clamp.ts";
 import type { Request } from "./coordination/requests.ts";
 import { spread } from "./copies.ts";
+import { isDelegated } from "./delegate.ts";
 import { fetchValue } from "./fetches.ts";
 import { failureOf } from "./holds.ts";
 import { pin, unpin } from "./lifetimes.ts";
@@ -29,6 +30,12 @@ export function ask(state: State, session: Session, id: number, question: Questi
     if (unknown === undefined) answer(ids.map((hold) => session.holds.get(hold)!));
     else request.fail({ fault: unknownHold(unknown) });
   };
+  const { delegate } = state;
+  if (delegate && isDelegated(question)) {
+    const asked = question;
+    const ids = "hold" in asked ? [asked.hold] : "holds" in asked ? asked.holds : [];
+    return withHolds(ids, (holds) => delegate.ask(request, asked, holds));
+  }
   switch (question.op) {
     case "fetch":
       return withHolds([question.hold], ([hold]) => fetchValue(state, request, hold));

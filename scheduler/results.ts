@@ -16,7 +16,7 @@ import { addHolder, discard } from "./values.ts";
 import type { Run } from "./worker.ts";
 
 /** The keys inside what a run gave, without those that it had no right to. */
-function contentsOf(state: State, run: Run, refs: string[] | undefined): readonly Task[] {
+export function contentsOf(state: State, run: Run, refs: string[] | undefined): readonly Task[] {
   if (!refs?.length) return noTasks;
   const session = run.task.batch.callee?.run?.session ?? sessionOf(state, run);
   const contents = resolveKeys(state, session, refs).filter((task) => task !== run.task);
@@ -24,7 +24,8 @@ function contentsOf(state: State, run: Run, refs: string[] | undefined): readonl
   return contents;
 }
 
-export function runFinished(state: State, run: Run, news: Finished): void {
+/** `holder` is what has the result now. */
+export function runFinished(state: State, run: Run, news: Finished, holder = run.worker): void {
   const { task, worker } = run;
   state.history.span(task, worker.name, news, news.size, false);
   if (task.run !== run) {
@@ -41,7 +42,7 @@ export function runFinished(state: State, run: Run, news: Finished): void {
   }
   setContents(state, task, contentsOf(state, run, news.refs ?? news.value?.refs));
   task.size = news.size;
-  addHolder(task, worker);
+  addHolder(task, holder);
   endRun(state, run);
   finish(state, task, worker.name, news.value && limitedTo(news.value, task.contents));
 }

@@ -4,6 +4,7 @@ import type { Keep } from "./coordination/pipe.ts";
 import { type Request, Requests } from "./coordination/requests.ts";
 import type { StreamBuffer } from "./coordination/stream_buffer.ts";
 import type { Spread } from "./copies.ts";
+import type { Delegate } from "./delegate.ts";
 import type { Fetching } from "./fetches.ts";
 import { History } from "./history.ts";
 import { Lanes, type ReadyQueue } from "./lanes.ts";
@@ -25,6 +26,7 @@ export class State {
   wakeAtMs = Infinity;
   nextOrder = 0;
   nextRead = 1;
+  delegate: Delegate | undefined;
 
   readonly tasks = new TaskTable();
   /** Tasks that may no longer be needed. */

@@ -11,7 +11,7 @@ import process from "node:process";
 import { after, test as nodeTest } from "node:test";
 import { fileURLToPath } from "node:url";
 import type { Afar, LocalClusterOptions } from "../mod.ts";
-import { skip } from "./needs.ts";
+import { needs, skip, type Tool } from "./needs.ts";
 
 export const isBun = "Bun" in globalThis;
 export const root = fileURLToPath(new URL("..", import.meta.url));
@@ -33,6 +33,8 @@ export interface TestEngine {
   start(options: LocalClusterOptions): Promise<TestCluster>;
   /** The cases that cannot apply to it, with the reason for each. */
   skips?: Record<string, string>;
+  /** What must be installed for it. */
+  tools?: Tool[];
 }
 
 const engine: TestEngine = await import(`./engines/${engineName}.ts`);
@@ -95,11 +97,12 @@ export function conformanceSuite(): (name: string, body: Body, options?: CaseOpt
     shared = undefined;
     await (await cluster)?.close();
   });
+  const declare = engine.tools ? needs(...engine.tools) : test;
   return (name, body, options = {}) => {
     for (const isolation of options.only ? [options.only] : ["sandbox", "native"] as const) {
       const title = `${name} [${isolation}]`;
       if (engine.skips?.[name]) skip(title, engine.skips[name]);
-      else test(title, () => runCase(body, options, isolation));
+      else declare(title, () => runCase(body, options, isolation));
     }
   };
 }

@@ -1,0 +1,84 @@
+"""Starts Dask schedulers and workers on loopback, for lines of JSON on stdin. Forking spares each one Dask's imports."""
+
+import asyncio
+import contextlib
+import json
+import logging
+import os
+import signal
+import sys
+import tempfile
+import traceback
+
+import dask
+import distributed
+
+SETTINGS = {
+    # Or Dask would drop the copies that broadcast and replicate make, two seconds later.
+    "distributed.scheduler.active-memory-manager.start": False,
+    # A test's memory limit is below what Python itself takes, so only the sizes of values may count.
+    "distributed.worker.memory.spill": False,
+    "distributed.worker.memory.pause": False,
+    "distributed.worker.profile.enabled": False,
+}
+
+
+def describe(dask_scheduler):
+    return [
+        {
+            "key": task.key,
+            "group": task.prefix.name,
+            "state": task.state,
+            "bytes": task.nbytes,
+            "inputs": sorted(dep.prefix.name for dep in task.dependencies),
+            "error": task.exception_text or None,
+        }
+        for task in dask_scheduler.tasks.values()
+    ]
+
+
+async def run(order, folder, answer):
+    if order["role"] == "observer":
+        async with distributed.Client(order["address"], asynchronous=True) as client:
+            return answer(await client.run_on_scheduler(describe))
+    if order["role"] == "scheduler":
+        node = distributed.Scheduler(host="127.0.0.1", port=0, dashboard=False, dashboard_address="127.0.0.1:0")
+    else:
+        os.environ.update(order["env"])
+        node = distributed.Worker(
+            order["address"], host="127.0.0.1", dashboard_address="127.0.0.1:0", local_directory=folder, **order["worker"]
+        )
+    async with node:
+        answer(node.address)
+        await node.finished()
+
+
+def start(order, folder):
+    def answer(data):
+        os.write(1, json.dumps({"id": order["id"], "pid": os.getpid(), "data": data}).encode() + b"\n")
+
+    pid = os.fork()
+    if pid:
+        return pid
+    try:
+        asyncio.run(run(order, folder, answer))
+    except BaseException:
+        traceback.print_exc()
+    os._exit(0)
+
+
+def main():
+    dask.config.set(SETTINGS)
+    if not os.environ.get("AFAR_TEST_DASK_LOG"):
+        logging.disable()
+    children = []
+    with tempfile.TemporaryDirectory(prefix="afar-dask-lab-") as folder:
+        for line in sys.stdin:
+            children.append(start(json.loads(line), folder))
+        for pid in children:
+            with contextlib.suppress(ProcessLookupError):
+                os.kill(pid, signal.SIGKILL)
+            os.waitpid(pid, 0)
+
+
+main()
