@@ -28,8 +28,10 @@ function methodsOf(Class: AnyFunction): string[] {
 }
 
 export function startActor(submitter: Submitter, Class: unknown, args: unknown[]): object {
-  if (typeof Class === "function" && !Class.prototype) {
-    throw new TypeError("Cannot make an actor of a function that is not a class. Write it as `class { … }`.");
+  if (typeof Class !== "function" || !Class.prototype) {
+    throw new TypeError(
+      "Cannot make an actor of anything but a class. Pass it with its arguments: afar.actor(Class, ...args)",
+    );
   }
   const job = submitter.readFunction(Class, "actor", submitter.session.platform.host?.site());
   const [hold] = submitter.launch(job, [submitter.prepareArguments(job, args)], () => submitter.settings.key);

@@ -119,7 +119,13 @@ export class Afar implements AsyncDisposable {
     items: Iterable<Item | Future<Item>> | Iterable<NoInfer<Argument<Item>>>,
   ): Future<Awaited<Result>>[] {
     if (typeof items?.[Symbol.iterator] !== "function") {
-      throw new TypeError(`Cannot map over ${show(items)}, as it is not iterable. For an async source, use mapStream.`);
+      const fix = typeof items === "function" ? "The function comes first." : "For an async source, use mapStream.";
+      throw new TypeError(`Cannot map over ${show(items)}, as it is not iterable. ${fix}`);
+    }
+    if (arguments.length > 2 || (fn?.name === "" && fn.length > 1)) {
+      throw new TypeError(
+        "Cannot map with an index or a second list. Map over pairs: afar.map(([i, x]) => …, list.entries())",
+      );
     }
     const submitter = this.#submitter;
     const job = submitter.readFunction(fn, "call", this.#session.platform.host?.site());
@@ -147,6 +153,9 @@ export class Afar implements AsyncDisposable {
 
   /** The same structure of arrays, objects, maps and sets, with each future replaced by its value. */
   gather<const T>(structure: T): Promise<Gathered<T>> {
+    if (arguments.length > 1) {
+      return Promise.reject(new TypeError("Cannot gather several arguments. Put them in an array."));
+    }
     return gather(structure) as Promise<Gathered<T>>;
   }
 
@@ -229,6 +238,9 @@ export class Afar implements AsyncDisposable {
   #run(first: unknown, second: unknown, third: unknown, site: Error | undefined, shows: Shows): unknown {
     const submitter = this.#submitter;
     const scopeOf = (given: unknown) => given === undefined ? undefined : checkVariables(given, "scope");
+    if (typeof first === "string" && (typeof second === "function" || typeof second === "string")) {
+      throw new TypeError(`Cannot name a result by a bare string. Write [${show(first)}].`);
+    }
     if (!Array.isArray(first)) {
       return submitter.launchOne(submitter.readBlock(first, undefined, scopeOf(second), site, shows), []);
     }

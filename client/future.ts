@@ -1,6 +1,7 @@
 import { AfarError, CancelledError } from "../wire/errors.ts";
 import type { Value } from "../wire/value.ts";
-import type { FutureStatus, Hold } from "./hold.ts";
+import type { FutureStatus, Hold, Origin } from "./hold.ts";
+import type { WaitOptions } from "./requests.ts";
 import type { Session } from "./session.ts";
 
 /**
@@ -19,8 +20,8 @@ export interface Future<T = unknown> extends PromiseLike<T>, Disposable {
   readonly key: string;
   /** Where the task stands. */
   readonly status: FutureStatus;
-  /** Copies the value here, anew each time. */
-  result(): Promise<T>;
+  /** Copies the value here, anew each time. A `signal` ends the wait, not the task. */
+  result(options?: WaitOptions): Promise<T>;
   /** As for a promise. */
   then<Next = T, Else = never>(
     onValue?: ((value: T) => Next | PromiseLike<Next>) | null,
@@ -33,7 +34,7 @@ export interface Future<T = unknown> extends PromiseLike<T>, Disposable {
   /** As for a promise. */
   finally(onSettled?: (() => void) | null): Promise<T>;
   /** Resolves when the task finishes and rejects if it fails, without copying the value. */
-  wait(): Promise<void>;
+  wait(options?: WaitOptions): Promise<void>;
   /** Stops the task and those that depend on it. Does nothing once it has settled. */
   cancel(): void;
   /** Runs a failed or cancelled task again, with the inputs that failed it. */
@@ -56,15 +57,17 @@ export const BINDING: unique symbol = Symbol("binding");
 export class HeldFuture<T = unknown> implements Future<T> {
   #session: Session;
   #hold: Hold;
+  #origin: Origin;
 
   constructor(session: Session, hold: Hold) {
     this.#session = session;
     this.#hold = hold;
+    this.#origin = hold.origin;
     session.own(hold, this);
   }
 
-  get [BINDING](): Binding {
-    return { session: this.#session, hold: this.#hold };
+  get [BINDING](): Binding & { future: HeldFuture } {
+    return { future: this, session: this.#session, hold: this.#hold };
   }
 
   get key(): string {
@@ -75,11 +78,17 @@ export class HeldFuture<T = unknown> implements Future<T> {
     return this.#hold.status;
   }
 
-  result(): Promise<T> {
+  result(options?: WaitOptions): Promise<T> {
+    return unlessAborted(
+      this.#hold.isReleased ? new Promise(() => checkHeld(this.#hold)) : this.#read(),
+      options?.signal,
+    );
+  }
+
+  #read(): Promise<T> {
     const session = this.#session;
     const hold = this.#hold;
     return new Promise<T>((resolve, reject) => {
-      checkHeld(hold);
       session.reports.observe(hold);
       hold.readers++;
       // Naming `this` keeps the future, and so its value, alive until the copy is here.
@@ -120,11 +129,15 @@ export class HeldFuture<T = unknown> implements Future<T> {
     return this.result().finally(onSettled);
   }
 
-  async wait(): Promise<void> {
+  wait(options?: WaitOptions): Promise<void> {
+    return unlessAborted(this.#wait(), options?.signal);
+  }
+
+  async #wait(): Promise<void> {
     const session = this.#session;
     const hold = this.#hold;
     session.reports.observe(hold);
-    await new Promise<void>((resolve) => session.whenSettled(hold, resolve));
+    await new Promise((resolve) => session.whenSettled(hold, resolve));
     if (this.#hold.failure && hold.status !== "finished") {
       throw session.reports.errorOf(hold.failure!, hold.isTrusted, hold);
     }
@@ -152,6 +165,11 @@ export class HeldFuture<T = unknown> implements Future<T> {
     return await host.replay(this.#session, this.#hold) as T;
   }
 
+  [Symbol.toPrimitive](hint: string): string {
+    if (hint === "string") return `[Future ${this.key}]`;
+    throw new TypeError("Cannot compute with a future here. Await it, or use it inside a block, which gets its value.");
+  }
+
   [Symbol.dispose](): void {
     this.release();
   }
@@ -160,11 +178,53 @@ export class HeldFuture<T = unknown> implements Future<T> {
     return `Future <${this.status}> ${this.#hold.origin.name} ${this.key}`;
   }
 
-  #decode(value: Value): T {
-    const { isTrusted, origin } = this.#hold;
-    const decoded = this.#session.decode(value, isTrusted);
-    return (origin.finish ? origin.finish(decoded) : decoded) as T;
+  /** The results of many futures, as `Promise.all` would give them, but with no promise for each that is small. */
+  static results(futures: HeldFuture[]): Promise<unknown[]> {
+    return new Promise((resolve, reject) => {
+      const values = new Array(futures.length);
+      const indexes = new Map<Hold, number>();
+      let left = futures.length + 1;
+      const arrive = () => --left === 0 && resolve(values);
+      const take = (hold: Hold) => {
+        const index = indexes.get(hold)!;
+        const future = futures[index];
+        const session = future.#session;
+        const { value } = hold;
+        try {
+          if (value && hold.status === "finished" && session.platform.host) {
+            values[index] = future.#decode(value), arrive();
+          } else future.#read().then((result) => (values[index] = result, arrive()), reject);
+        } catch (error) {
+          reject(error);
+        }
+        if (--hold.readers === 0 && hold.isReleased) session.release(hold);
+      };
+      for (const future of futures) checkHeld(future.#hold);
+      futures.forEach((future, index) => {
+        const hold = future.#hold;
+        indexes.set(hold, index);
+        hold.readers++;
+        future.#session.reports.observe(hold);
+        future.#session.whenSettled(hold, take);
+      });
+      arrive();
+    });
   }
+
+  #decode(value: Value): T {
+    const decoded = this.#session.decode(value, this.#hold.isTrusted);
+    return (this.#origin.finish ? this.#origin.finish(decoded) : decoded) as T;
+  }
+}
+
+function unlessAborted<T>(promise: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
+  if (!signal) return promise;
+  return new Promise((resolve, reject) => {
+    const abort = () => reject(signal.reason);
+    if (signal.aborted) abort();
+    signal.addEventListener("abort", abort);
+    promise.then(resolve, reject).then(() => signal.removeEventListener("abort", abort));
+  });
 }
 
 /** Throws if the future has been released. */
@@ -176,6 +236,6 @@ export function checkHeld(hold: Hold): void {
 }
 
 /** The binding of a future, or undefined for anything else. */
-export function bindingOf(value: unknown): Binding | undefined {
+export function bindingOf(value: unknown): Binding & { future: HeldFuture } | undefined {
   return value instanceof HeldFuture ? value[BINDING] : undefined;
 }

@@ -1,4 +1,4 @@
-import { bindingOf, type Future } from "./future.ts";
+import { bindingOf, HeldFuture } from "./future.ts";
 
 type Container = unknown[] | Map<unknown, unknown> | Set<unknown> | Record<string, unknown>;
 
@@ -16,14 +16,22 @@ function emptyLike(container: Container): Container {
 
 /** A copy of a structure, with each future in it replaced by its value. Cycles and shared parts stay as they are. */
 export async function gather(structure: unknown): Promise<unknown> {
+  // The commonest structure is what `map` gives, and it can be long.
+  if (
+    Array.isArray(structure) && Object.getPrototypeOf(structure) === Array.prototype &&
+    structure.findIndex((item) => !(item instanceof HeldFuture)) < 0
+  ) {
+    const futures = structure.map((item) => bindingOf(item)!.future);
+    if (new Set(futures).size === futures.length) return await HeldFuture.results(futures);
+  }
   const replacements = new Map<unknown, unknown>();
   const containers: [copy: Container, entries: [unknown, unknown][]][] = [];
-  const futures: Future[] = [];
+  const futures: HeldFuture[] = [];
   const visit = (value: unknown) => {
     if (Object(value) !== value || replacements.has(value)) return;
     if (bindingOf(value)) {
       replacements.set(value, undefined);
-      futures.push(value as Future);
+      futures.push(value as HeldFuture);
     } else if (isContainer(value)) {
       const copy = emptyLike(value);
       replacements.set(value, copy);
@@ -36,7 +44,7 @@ export async function gather(structure: unknown): Promise<unknown> {
   visit(structure);
   for (const [, entries] of containers) for (const [key, value] of entries) visit(key), visit(value);
 
-  const values = await Promise.all(futures.map((future) => future.result()));
+  const values = await HeldFuture.results(futures.map((future) => bindingOf(future)!.future));
   futures.forEach((future, index) => replacements.set(future, values[index]));
   const replace = (value: unknown) => replacements.has(value) ? replacements.get(value) : value;
   for (const [copy, entries] of containers) {

@@ -14,9 +14,16 @@ export interface Origin {
   isForeign?: boolean;
   /** Keeps the classes that were sent alive, so that results can be instances of them. */
   pins?: object[];
+  /** Several holds have it. */
+  isShared?: boolean;
+  /** What its settled holds keep in its place. */
+  loose?: { weak: WeakRef<Origin>; remains: Origin };
   /** Turns the decoded result into what the user gets. */
   finish?(result: unknown): unknown;
 }
+
+/** Hears that a task has settled. */
+export type Waiter = (hold: Hold) => void;
 
 /** A session's record of one future. The `Future` is a separate object, so that it can be seen to be collected. */
 export class Hold {
@@ -25,7 +32,7 @@ export class Hold {
   /** The result, if it came along with the news. */
   value: Value | undefined = undefined;
   failure: Failure | undefined = undefined;
-  waiters: (() => void)[] | undefined = undefined;
+  waiters: Waiter | Waiter[] | undefined = undefined;
   /** Calls of `result()` under way, which a release waits for. */
   readers = 0;
   progress = 0;
@@ -42,7 +49,31 @@ export class Hold {
   /** It was cancelled here, but had finished by the time that the scheduler heard. */
   isOvertaken = false;
 
-  constructor(readonly id: number, public status: FutureStatus, readonly origin: Origin, readonly key?: string) {}
+  #origin: Origin;
+  #weakOrigin: WeakRef<Origin> | undefined = undefined;
+
+  constructor(readonly id: number, public status: FutureStatus, origin: Origin, readonly key?: string) {
+    this.#origin = origin;
+  }
+
+  get origin(): Origin {
+    return this.#weakOrigin?.deref() ?? this.#origin;
+  }
+
+  /**
+   * Leaves it to the future to keep the origin. The user's functions and data in it may well lead to the future, which
+   * the session would then keep from ever being collected.
+   */
+  loosen(): void {
+    if (this.#weakOrigin) return;
+    const origin = this.#origin;
+    const { name, pins, finish, isShared, settings } = origin;
+    const isBare = !pins?.length && !finish && !isShared && !settings.leadsToUser;
+    if (isBare && this.status === "finished") return void (origin.site = undefined);
+    origin.loose ??= { weak: new WeakRef(origin), remains: { name, settings: {} } };
+    this.#weakOrigin = origin.loose.weak;
+    this.#origin = origin.loose.remains;
+  }
 
   get isSettled(): boolean {
     return this.status !== "pending" && this.status !== "deferred";

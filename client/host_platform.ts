@@ -1,5 +1,7 @@
 /** The client's platform on Deno and Bun. */
 import { Buffer } from "node:buffer";
+import { existsSync, realpathSync } from "node:fs";
+import { join, sep } from "node:path";
 import process from "node:process";
 import { closest } from "fastest-levenshtein";
 import { capture } from "../scope/capture.ts";
@@ -12,6 +14,7 @@ import { codec } from "../wire/codec/codec.ts";
 import type { Identities, Realm } from "../wire/codec/realm.ts";
 import { AfarError } from "../wire/errors.ts";
 import { blockExports, hostRealmBase, packValue } from "../wire/host_realm.ts";
+import { packageOf } from "../wire/library.ts";
 import { unpack } from "../wire/packing.ts";
 import { asCompleted } from "./as_completed.ts";
 import { countDisplay, wantsDisplay, watchSession } from "./display/cells.ts";
@@ -98,10 +101,22 @@ function restack(error: Error, site: Error | undefined, seen = new Set<unknown>(
 const host: HostAbilities = {
   site,
   restack: (error, site) => restack(error, site),
+  restackReturned(error) {
+    const stack = Object.getOwnPropertyDescriptor(error, "stack")?.value;
+    if (typeof stack === "string" && stack.includes("afar-code-")) restack(error, undefined);
+  },
   sameBytes: ({ bytes }, other) =>
     bytes === other.bytes || (bytes.length === other.bytes.length && Buffer.compare(bytes, other.bytes) === 0),
   resolve: resolveImport,
   noteImportsAt: (site) => callerPlaces(site).filter(({ file }) => noteImports(file)).length > 0,
+  mayImport(specifier, importer, allow) {
+    const file = resolveImport(specifier, importer);
+    if (file === undefined) return false;
+    if (file.startsWith("node:") || (packageOf(file) && !/^[./]|^file:|(^|\/)\.\.(\/|$)/.test(specifier))) return true;
+    const isInside = (folder: string) =>
+      existsSync(folder) && (realpathSync(file) + sep).startsWith(join(realpathSync(folder), sep));
+    return allow?.read?.some(isInside) ?? false;
+  },
   gather: gatherLibrary,
   isRuntimeGlobal: (name) => isBuiltIn(name, true),
   later: (callback, delayMs) => void (setTimeout(callback, delayMs) as unknown as { unref(): void }).unref(),

@@ -51,7 +51,7 @@ export class Inputs {
   #session: Session;
   #programs = new Map<string, Kept>();
   /** By text, recent functions whose variables were all primitives. Comparing those is quicker than encoding again. */
-  #simple = new Map<string, { closure: Closure; prepared: Prepared }>();
+  #simple = new Map<string, { closure: Closure; prepared: Prepared; fn?: WeakRef<object> }>();
   #nextProgram = 1;
   #libraries = new Map<unknown, Hold>();
   #largeSends = new Map<string, number>();
@@ -66,8 +66,9 @@ export class Inputs {
     const text = closure?.code.text ?? Function.prototype.toString.call(fn);
     const last = this.#simple.get(text);
     const now = closure ?? (last && this.#session.platform.realm.capture().readFunction(fn, true, capturing));
-    if (last && typeof now === "object" && isSame(last.closure, now) && (last.prepared.pins?.[0] ?? fn) === fn) {
-      return last.prepared;
+    if (last && typeof now === "object" && isSame(last.closure, now)) {
+      if (!last.fn) return last.prepared;
+      if (last.fn.deref() === fn) return { ...last.prepared, pins: [fn] };
     }
     const entry: EncodeOptions["entry"] = { closure };
     const prepared = this.prepare(fn, { capturing, entry });
@@ -77,7 +78,14 @@ export class Inputs {
       prepared.value.bytes.length < thresholds.largeBytes && this.#session.platform.host
     ) {
       if (this.#simple.size >= KEPT_PROGRAMS) this.#simple.clear();
-      this.#simple.set(text, { closure: entry.read, prepared: { ...prepared, nodes: undefined } });
+      // Nothing of the function itself is kept, since that would keep all that it closes over.
+      const { code, names, values } = entry.read;
+      const known = prepared.pins?.length ? new WeakRef(fn) : undefined;
+      this.#simple.set(text, {
+        closure: { code, names, values },
+        prepared: { ...prepared, nodes: undefined, pins: undefined },
+        fn: known,
+      });
     }
     return prepared;
   }

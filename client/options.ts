@@ -55,6 +55,8 @@ export interface Settings extends Omit<AfarOptions, "scope" | "timeout" | "memor
   workers?: string[];
   /** The settings that these were derived from, as `cancel()` reaches derived Afars too. */
   parent?: Settings;
+  /** Whether these, or their parents, hold any of the user's own objects. */
+  leadsToUser?: boolean;
 }
 
 type Check = (given: unknown, name: string) => unknown;
@@ -139,12 +141,14 @@ export function deriveSettings(parent: Settings, options: unknown, nearest: Near
   const { scope, ...rest } = checked;
   const settings: Settings = { ...parent, ...rest, parent };
   if ("scope" in checked) settings.scopes = scope ? [scope, ...parent.scopes ?? []] : undefined;
+  if (scope || settings.data || settings.onOutput || settings.signal) settings.leadsToUser = true;
   return settings;
 }
 
 /** The options that an `Afar` keeps when a block captures it. The rest belong to the caller's process. */
 export function portableOptions(settings: Settings): AfarOptions {
-  const { scopes: _s, data: _d, signal: _a, onOutput: _o, key: _k, parent: _p, where, ...rest } = settings;
+  const { scopes: _s, data: _d, signal: _a, onOutput: _o, key: _k, parent: _p, leadsToUser: _l, where, ...rest } =
+    settings;
   return JSON.parse(JSON.stringify({ ...rest, where: where === "later" ? where : undefined }));
 }
 

@@ -3,6 +3,7 @@ import type { Codec } from "../wire/codec/codec.ts";
 import type { Encoded } from "../wire/codec/encode.ts";
 import type { Realm } from "../wire/codec/realm.ts";
 import type { Library } from "../wire/library.ts";
+import type { Allow } from "../wire/tasks.ts";
 import type { Parts, Value } from "../wire/value.ts";
 import type { Hold } from "./hold.ts";
 import type { Prepared } from "./inputs.ts";
@@ -22,10 +23,14 @@ export interface HostAbilities {
   site(): Error;
   /** Rewrites a task's error to show the user's lines, then the call that submitted it. */
   restack(error: Error, site: Error | undefined): void;
+  /** The same for an error inside a value, if a task made it. */
+  restackReturned(error: Error): void;
   sameBytes(first: Value, second: Value): boolean;
   resolve(specifier: string, importer: string): string | undefined;
   /** Learns what the calling file imports, which is slow, and says whether any of that was news. */
   noteImportsAt(site: Error | undefined): boolean;
+  /** Whether a string block may import this: an installed package, a built-in, or a file that it is granted to read. */
+  mayImport(specifier: string, importer: string, allow: Allow | undefined): boolean;
   gather(specifier: string, importer: string): Promise<Library>;
   /** Whether the runtime itself put this name on `globalThis`. */
   isRuntimeGlobal(name: string): boolean;

@@ -18,6 +18,7 @@ export class Reports {
   /** The first causes that the user knows of. One failure that reaches many futures is reported once. */
   #known = new Set<string>();
   #releasedHandlers = new Map<number, OutputHandler>();
+  #warnings = new Set<string>();
   #thrown = new WeakMap<Failure, unknown>();
 
   constructor(session: Session) {
@@ -34,6 +35,11 @@ export class Reports {
     } catch (error) {
       platform.warn("afar: onOutput threw:", error);
     }
+  }
+
+  warnOnce(message: string): void {
+    if (!this.#warnings.has(message)) this.#session.platform.warn(message);
+    this.#warnings.add(message);
   }
 
   /** What a failed task threw. `hold` is the future through which it is seen. */
@@ -68,7 +74,7 @@ export class Reports {
   }
 
   noteFailure(hold: Hold): void {
-    if (hold.waiters?.length && hold.isObserved) this.#learn(hold);
+    if (hold.waiters && hold.isObserved) this.#learn(hold);
     if (hold.isObserved) return;
     this.#unobserved.add(hold);
     sessionsWithFailures.add(this);

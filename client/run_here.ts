@@ -3,7 +3,7 @@ import { capture } from "../scope/capture.ts";
 import { resolveImport } from "../scope/library/gather.ts";
 import { pick } from "../wire/bundle.ts";
 import type { Recipe } from "../wire/client_messages.ts";
-import { AfarError, faultOf } from "../wire/errors.ts";
+import { AfarError, faultOf, timeoutFault } from "../wire/errors.ts";
 import { NativeTask } from "../wire/native_task.ts";
 import type { CallInput } from "../wire/task_call.ts";
 import type { Failure, Input, TaskOptions } from "../wire/tasks.ts";
@@ -51,7 +51,7 @@ interface Held {
 
 /** Rejects with a `Failure`, so that an input's error reaches the dependent unchanged. */
 async function fetchValue(session: Session, hold: Hold): Promise<Value> {
-  await new Promise<void>((resolve) => session.whenSettled(hold, resolve));
+  await new Promise((resolve) => session.whenSettled(hold, resolve));
   if (hold.status !== "finished") throw hold.failure;
   return hold.value ??
     await session.requests.ask({ op: "fetch", hold: hold.id }, ({ value }) => value!).catch((error) => {
@@ -92,7 +92,17 @@ async function execute(
     openClient: () => taskClient(session),
   });
   const progress = (fraction: number) => void (hold.progress = fraction);
-  return await new Promise((resolve) =>
+  let timer: ReturnType<typeof setTimeout> | undefined;
+  return await new Promise<Outcome>((resolve) => {
+    // Nothing can stop code on this thread, but a task that waits too long still fails.
+    const { timeoutMs } = options;
+    if (timeoutMs) {
+      timer = setTimeout(
+        () => (stopped.abort(), resolve({ failure: { fault: timeoutFault(timeoutMs) } })),
+        Math.min(timeoutMs, 2 ** 31 - 1),
+      );
+    }
+    stopped.signal.addEventListener("abort", () => clearTimeout(timer));
     task.start({
       options,
       program: loaded[0],
@@ -103,8 +113,8 @@ async function execute(
       fail: (failure) => resolve({ failure }),
       print: (stream, text) =>
         session.reports.output({ hold: hold.id, key: session.keyOf(hold), attempt: 1, stream, text }),
-    })
-  );
+    });
+  }).finally(() => clearTimeout(timer));
 }
 
 export function runHere(session: Session, hold: Hold, job: Job, args: Prepared | undefined): void {

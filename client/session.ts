@@ -3,7 +3,7 @@ import type { HandleRecord } from "../wire/codec/graph.ts";
 import { ClusterError, errorOf, type Fault } from "../wire/errors.ts";
 import { autoKey, type Failure } from "../wire/tasks.ts";
 import type { Value } from "../wire/value.ts";
-import { type FutureStatus, Hold, type Origin } from "./hold.ts";
+import { type FutureStatus, Hold, type Origin, type Waiter } from "./hold.ts";
 import { Inputs } from "./inputs.ts";
 import type { Platform } from "./platform.ts";
 import { Reports } from "./reports.ts";
@@ -76,7 +76,7 @@ export class Session {
   /** Ties a hold's life to a future. */
   own(hold: Hold, future: object): void {
     if (hold.status === "pending") hold.future = future;
-    else this.#collected.register(future, hold);
+    else this.#collectWith(future, hold);
   }
 
   send(message: ClientMessage): void {
@@ -123,9 +123,11 @@ export class Session {
   }
 
   /** Calls back once the task has settled, starting it if it was deferred. */
-  whenSettled(hold: Hold, waiter: () => void): void {
-    if (hold.isSettled) return waiter();
-    (hold.waiters ??= []).push(waiter);
+  whenSettled(hold: Hold, waiter: Waiter): void {
+    if (hold.isSettled) return waiter(hold);
+    // Nearly every hold has one waiter at most, and an array for each would cost more than the rest of it.
+    if (typeof hold.waiters === "object") hold.waiters.push(waiter);
+    else hold.waiters = hold.waiters ? [hold.waiters, waiter] : waiter;
     if (!hold.isAwaited) this.setAwaited(hold, true);
     if (hold.status !== "deferred") return;
     this.#setStatus(hold, "pending");
@@ -167,9 +169,11 @@ export class Session {
 
   /** Decodes a value that came from the cluster. */
   decode(value: Value, trusted: boolean, lenient = false): unknown {
-    const { codec, realm } = this.platform;
+    const { codec, realm, host } = this.platform;
     const handle = (handle: HandleRecord, isHostile: boolean) => this.handles.make(this, handle, isHostile);
-    return codec.decode(this.platform.unpack(value), { realm, trusted, lenient, handle });
+    // What was thrown gets its stack later, with the call that submitted it.
+    const onError = lenient ? undefined : host?.restackReturned;
+    return codec.decode(this.platform.unpack(value), { realm, trusted, lenient, handle, onError });
   }
 
   /** Encodes a value in which futures stay futures, for a variable, a queue or a stream. */
@@ -202,6 +206,11 @@ export class Session {
       isDeliberate ? new ClusterError("The Afar was closed while this was waiting.") : errorOf(fault),
     );
     if (this.#link) this.noteBusy();
+  }
+
+  #collectWith(future: object, hold: Hold): void {
+    hold.loosen();
+    this.#collected.register(future, hold);
   }
 
   #flushSoon(): void {
@@ -256,8 +265,9 @@ export class Session {
     this.#setStatus(hold, status);
     hold.future = hold.waiters = undefined;
     if (signal) this.#unwatch(hold, signal);
-    if (future && !hold.isReleased) this.#collected.register(future, hold);
-    if (waiters) { for (const waiter of waiters) waiter(); }
+    if (future && !hold.isReleased) this.#collectWith(future, hold);
+    if (typeof waiters === "function") waiters(hold);
+    else waiters?.forEach((waiter) => waiter(hold));
   }
 
   #fail(hold: Hold, status: FutureStatus, failure: Failure): void {

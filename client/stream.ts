@@ -45,7 +45,7 @@ async function stop(session: Session, hold: Hold, producer: HeldFuture): Promise
   const timer = setTimeout(() => producer.cancel(), STOP_GRACE_MS);
   try {
     await session.requests.data({ op: "stop", hold: hold.id });
-    await new Promise<void>((resolve) => session.whenSettled(hold, resolve));
+    await new Promise((resolve) => session.whenSettled(hold, resolve));
   } finally {
     clearTimeout(timer);
   }

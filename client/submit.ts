@@ -25,6 +25,8 @@ interface SendAs {
   finish?(result: unknown): unknown;
 }
 
+/** Options that do harm by their absence, if they are mistaken for a scope. */
+const SAFEGUARDS = ["timeout", "memoryLimit", "signal"];
 const SEND_AS = Symbol.for("afar.sendAs");
 
 const isMap = (variables: Variables): variables is ReadonlyMap<string, unknown> =>
@@ -73,13 +75,31 @@ export class Submitter {
       );
     }
     if (typeof block === "function" && SEND_AS in block && !results) return this.readFunction(block, "call", site);
+    if (typeof block === "function" && block.length > 0) {
+      throw new TypeError("Cannot run a function that has parameters as a block. Use afar.submit(fn, ...args).");
+    }
     const { session } = this;
     const capturing = this.capturing(site, scope);
     if (!session.platform.task && session.platform.host?.wantsDisplay()) capturing.shows = shows;
     const closure = session.platform.realm.capture().readBlock(block as AnyFunction | string, results, capturing);
     if (capturing.shows && closure.names.includes(SHOW_NAME)) session.platform.host!.countDisplay();
+    if (typeof block === "string" && closure.imports && !capturing.native && !capturing.shows) {
+      // The text may be anybody's, and importing a file is reading it.
+      const { specifiers, importer } = closure.imports;
+      const mayImport = (specifier: string) =>
+        session.platform.host?.mayImport(specifier, importer, this.settings.allow) ?? true;
+      closure.imports = { specifiers: specifiers.filter(mayImport), importer };
+    }
     // A stand-in is the root, so that a block that names itself gets the function, not its own compiled form.
     const program = session.inputs.prepareFunction(() => {}, closure, capturing);
+    const isUnused = (name: string) =>
+      has(scope!, name) && !program.functions?.some(({ names }) => names.includes(name));
+    const stray = scope && SAFEGUARDS.find(isUnused);
+    if (stray) {
+      session.reports.warnOnce(
+        `afar: '${stray}' was given as a variable, which the block does not use. As an option, it is afar.with({ ${stray} }).`,
+      );
+    }
     const name = (typeof block === "function" && block.name) || results?.join(", ") || "block";
     return this.#job(results ? "bundle" : "call", name, program, capturing);
   }
@@ -124,10 +144,11 @@ export class Submitter {
     const { options } = job;
     const runHere = this.#runsHere(job) && session.platform.host!.runHere;
     const program = runHere ? undefined : session.inputs.program(job.program, isRepeat ? undefined : options.name);
+    if (calls.length > 1 || isRepeat || options.kind === "bundle") job.origin.isShared = true;
     const holds = calls.map((args, index) => {
       const key = runHere ? undefined : keyAt(index);
       const origin = args?.pins?.length
-        ? { ...job.origin, pins: [...job.origin.pins ?? [], ...args.pins] }
+        ? { ...job.origin, isShared: false, loose: undefined, pins: [...job.origin.pins ?? [], ...args.pins] }
         : job.origin;
       const hold = this.newHold(options.later ? "deferred" : "pending", origin, key);
       const joint = args?.joint;

@@ -1,5 +1,6 @@
 import { MemoryLimitError } from "../wire/errors.ts";
 import { limits } from "../wire/limits.ts";
+import { formatSize } from "../wire/units.ts";
 import { Address, INITIAL_PAGES, MAXIMUM_PAGES, PAGE_BYTES } from "./abi.ts";
 
 /** The bytes that are copied or filled between two polls: under a millisecond, even into pages never touched. */
@@ -29,7 +30,7 @@ export class Memory {
   /** The error for a guest that needs more than it may have. */
   exhausted(): MemoryLimitError {
     return new MemoryLimitError(
-      `The sandbox needs more than its memory limit of ${this.limitBytes} bytes. ` +
+      `The sandbox needs more than its memory limit of ${formatSize(this.limitBytes)}. ` +
         "Raise it with afar.with({ memoryLimit }), up to 2 GiB, or work on smaller pieces.",
     );
   }

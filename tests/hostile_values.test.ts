@@ -91,7 +91,7 @@ const graph = fc.tuple(
   fc.array(special, { maxLength: 4 }),
 );
 
-test("decoding any table from a sandbox runs no code and changes no prototype, and neither does awaiting it", async () => {
+test("decoding any table from a sandbox runs no code and changes no prototype, and neither does awaiting it", () => {
   const before = stateOf();
   let decoded = 0;
   for (const [index, body] of fc.sample(graph, { seed: 4, numRuns: 6_000 }).entries()) {

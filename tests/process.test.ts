@@ -68,15 +68,19 @@ test("sending a large variable again and again earns one hint, and a map earns n
 test("a future that is collected frees its value", async () => {
   const { stdout } = await run(
     `
-    await afar.run(() => "x".repeat(5_000)).wait();
+    await (async () => {
+      const repeat = (text) => text.repeat(5_000);
+      const first = afar.run(() => repeat("x"));
+      const { second } = afar.with({ data: {} }).run(["second"], () => { const second = first + repeat("y"); });
+      await afar.submit(function length() { return 1; }, second).wait();
+    })();
     const stored = async () => (await afar.cluster.workers())[0].storedValues;
-    console.log(await stored());
     while (await stored() > 0) await new Promise((resolve) => setTimeout(resolve, 10)), globalThis.Bun ? Bun.gc(true) : globalThis.gc();
     console.log("freed");
   `,
     isBun ? {} : { flags: ["-A", "--v8-flags=--expose-gc"] },
   );
-  assert.equal(stdout, "1\nfreed\n");
+  assert.equal(stdout, "freed\n");
 });
 
 const spill = `

@@ -83,3 +83,8 @@ export function faultOf(thrown: unknown): Fault {
   const { message, code } = thrown as Error & { code?: unknown };
   return typeof code === "string" ? { name, message, code } : { name, message };
 }
+
+export const timeoutFault = (timeoutMs: number): Fault => ({
+  name: "TaskTimeoutError",
+  message: `The task ran for more than its timeout of ${timeoutMs} ms. Raise it with afar.with({ timeout }).`,
+});

@@ -81,6 +81,13 @@ function missingError(subject: string, role: Role, missing: string[], advice: st
   const scope = `{ ${missing.join(", ")} }`;
   const fix = role === "block" ? `afar.run(block, ${scope})` : `afar.with({ scope: ${scope} })`;
   const message = `${subject} as it uses ${listOf(missing)}, which ${verb} not bound.\nPass ${them}: ${fix}`;
+  const host = missing.find((name) =>
+    /^(Deno|Bun|Buffer|require|WebAssembly|WebSocket|navigator|__dirname)$/.test(name)
+  );
+  if (host) {
+    const way = host === "Buffer" ? 'import it from "node:buffer"' : 'use isolation: "native" for code that you trust';
+    return new MissingBindingError(`${message}\nIf you mean the runtime's own ${host}, ${way}.`, missing);
+  }
   return new MissingBindingError(advice ? `${message}\n${advice}` : message, missing);
 }
 
@@ -130,7 +137,11 @@ export function bindVariables(
     closure.values.push(value);
   }
   if (missing.length === 0) return closure;
-  throw missingError(subject(), role, missing, variables.hides && surroundings.advice());
+  const isHostGlobal = (name: string) => surroundings.isBuiltIn(name, true) && !variables.hides?.(name, false);
+  const advice = missing.every(isHostGlobal)
+    ? `A sandbox has no global '${missing[0]}': import a node: module in its place, or use isolation: "native".`
+    : variables.hides && surroundings.advice();
+  throw missingError(subject(), role, missing, advice);
 }
 
 /** The classes of methods with computed keys, which travel apart from the text that they were written in. */

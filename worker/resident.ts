@@ -1,15 +1,10 @@
 import type { ClientMessage, Output } from "../wire/client_messages.ts";
-import { CancelledError, type Fault } from "../wire/errors.ts";
+import { CancelledError, type Fault, timeoutFault } from "../wire/errors.ts";
 import type { Execution, ExecutionHost } from "../wire/task_call.ts";
 import { type Failure, nestedSession, type TaskOptions } from "../wire/tasks.ts";
 import type { Value } from "../wire/value.ts";
 import { countOutput, type ThreadCall } from "./thread_call.ts";
 import type { ThreadLoop } from "./thread_loop.ts";
-
-export const timeoutFault = (timeoutMs: number): Fault => ({
-  name: "TaskTimeoutError",
-  message: `The task ran for more than its timeout of ${timeoutMs} ms.`,
-});
 
 const STOPPED_MIDWAY = "a call to it was stopped midway";
 

@@ -1,5 +1,5 @@
 import { noteUnused } from "../wire/collect_garbage.ts";
-import type { Fault } from "../wire/errors.ts";
+import { type Fault, timeoutFault } from "../wire/errors.ts";
 import { thresholds } from "../wire/limits.ts";
 import type { Failure, TaskOptions, WorkerOffer } from "../wire/tasks.ts";
 import type { Value } from "../wire/value.ts";
@@ -8,7 +8,6 @@ import { ActorHome } from "./actors.ts";
 import { Spinner } from "./express.ts";
 import type { Job } from "./job.ts";
 import { Lanes } from "./lanes.ts";
-import { timeoutFault } from "./resident.ts";
 import type { Store } from "./store.ts";
 import { type Spawn, Thread, type ThreadEvents } from "./thread.ts";
 import type { Isolation, ThreadEvent } from "./thread_messages.ts";

@@ -67,7 +67,10 @@ export class Thread {
       for (let last; (last = receiveMessageOnPort(port));) this.receiver.take(last.message);
       this.receiver.take(0);
       this.terminate();
-      events.onExit(this, this.hasStarted ? undefined : error instanceof Error ? error : new Error("It exited."));
+      events.onExit(
+        this,
+        this.board.received > 0 ? undefined : error instanceof Error ? error : new Error("It exited."),
+      );
     };
     const start = (extra: Pick<ThreadSetup, "engine">) => {
       if (this.isGone) return;

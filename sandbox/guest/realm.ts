@@ -20,8 +20,14 @@ const decoderParts: DecoderParts = {
 export const codec: Codec = {
   encode(value, options) {
     const type = typeof value;
-    if (type === "number" || type === "string" || type === "boolean" || value === undefined) return { flags: 0, body: value, buffers: [] };
-    return (load("wire/codec/encode.ts") as typeof import("../../wire/codec/encode.ts")).encodeWith(encoderParts, value, options);
+    if (type === "number" || type === "string" || type === "boolean" || value === undefined) {
+      return { flags: 0, body: value, buffers: [] };
+    }
+    return (load("wire/codec/encode.ts") as typeof import("../../wire/codec/encode.ts")).encodeWith(
+      encoderParts,
+      value,
+      options,
+    );
   },
   decode: (parts, options) => decodeWith(decoderParts, parts, options),
 };
@@ -67,7 +73,7 @@ function importNow({ specifier, file, library }: ImportSource): object {
   throw new AfarError(
     name.startsWith("node:")
       ? `The sandbox has no '${name}'. Run trusted code that needs it with isolation: "native".`
-      : `Cannot import '${specifier}', as its code was not sent. Write its name as a literal in import(), or import it at the top of the file.`,
+      : `Cannot import '${specifier}', as its code was not sent. Write its name as a literal in import(), or import it at the top of the file. A string block needs allow.read to import a file.`,
   );
 }
 

@@ -222,6 +222,10 @@ test("bad options and arguments say what is wanted", async (afar) => {
   assert.throws(() => afar.run(42), /A block is a function/);
   assert.throws(() => afar.submit("f"), /not a function/);
   assert.throws(() => afar.map((x) => x, 3), /not iterable/);
+  assert.throws(() => afar.map((x, index) => x * index, [1]), /pairs/);
+  assert.throws(() => afar.run((x) => x), /afar\.submit/);
+  assert.throws(() => afar.run("two", () => {}), /\["two"\]/);
+  assert.throws(() => afar.run(() => 1) + 1, /Await it/);
   assert.equal((await failure(afar.get("1 +"))).name, "SyntaxError");
 }, { only: "sandbox" });
 

@@ -136,6 +136,7 @@ test("every wait can be given up", async (afar) => {
   const waits = [
     afar.variable("unset").get({ signal }),
     afar.event("unset").wait({ signal }),
+    afar.run(() => sleep(60_000)).result({ signal }),
     afar.queue("empty").values({ signal }).next(),
     afar.channel("silent").values({ signal }).next(),
     afar.cluster.waitForWorkers(99, { signal }),

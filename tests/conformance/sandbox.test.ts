@@ -138,6 +138,17 @@ test("a sandbox cannot reach its host, nor change the caller's classes", async (
   assert.deepEqual([globals, instance.greet(), Mine.label], [Array(4).fill("undefined"), "hello", "mine"]);
 }, sandbox);
 
+test("a string block imports a file only if it may read it", async (afar) => {
+  using folder = temporaryFolder();
+  writeFileSync(`${folder.path}/secret.json`, '{ "password": 1 }');
+  for (const path of [`${folder.path}/secret.json`, "../../deno.json", "zod/../../../../../deno.json"]) {
+    assert.match((await failure(afar.get(`(await import(${JSON.stringify(path)})).default`))).message, /allow\.read/);
+  }
+  const granted = afar.with({ allow: { read: [folder.path] } });
+  assert.deepEqual(await granted.get(`(await import("${folder.path}/secret.json")).default`), { password: 1 });
+  assert.equal(await afar.get('(await import("simple-statistics")).mean([1, 3])'), 2);
+}, sandbox);
+
 test("native blocks have the runtime's globals, and their code can come back", async (afar) => {
   assert.equal(await afar.get(() => typeof WebAssembly.compile), "function");
   const rate = 3;

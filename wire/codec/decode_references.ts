@@ -50,7 +50,9 @@ function makeImport(decoder: Decoder, special: Special & { kind: "import" }): un
   for (const key of special.path) value = (value as Shell | undefined)?.[key];
   if (value === undefined) {
     throw new AfarError(
-      `The copy of '${special.specifier}' that runs on the worker has no '${special.path.join(".")}'. ` +
+      `The copy of '${special.specifier}' that runs on the worker has no '${
+        special.path.join(".").replace(/^default\./, "")
+      }'. ` +
         (realm.kind === "sandbox"
           ? 'If it needs the host, use isolation: "native".'
           : "Install the same version there."),
@@ -80,7 +82,10 @@ function makeImporter(decoder: Decoder, records: ImportRecord[]): unknown {
 export function makeReference(decoder: Decoder, special: Special): unknown {
   switch (special.kind) {
     case "symbol": {
-      const symbol = special.wellKnown ? (Symbol as unknown as Shell)[special.key] : Symbol.for(special.key);
+      // Where an engine lacks one, such as `Symbol.metadata`, compilers' helpers use the registered one of that name.
+      const symbol = special.wellKnown
+        ? (Symbol as unknown as Shell)[special.key] ?? Symbol.for(`Symbol.${special.key}`)
+        : Symbol.for(special.key);
       if (typeof symbol !== "symbol") throw malformed();
       return symbol;
     }
