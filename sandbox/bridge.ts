@@ -10,7 +10,7 @@ export class Packed {
   constructor(readonly bytes: Uint8Array) {}
 }
 
-/** The code that runs in guests, as `tools/build_guest.ts` makes it. */
+/** The code that runs in guests, as `tools/build/guest.ts` makes it. */
 export interface GuestModules {
   /** A hash of the sources. */
   hash: string;

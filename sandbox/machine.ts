@@ -1,7 +1,7 @@
+import guestModules from "../generated/guest.json" with { type: "json" };
 import { Address, Field, type Handle, type QuickJs, quickJsOf, ValueTag } from "./abi.ts";
 import { Bridge, type GuestModules } from "./bridge.ts";
 import type { Engine } from "./engine.ts";
-import guestModules from "./guest_modules.json" with { type: "json" };
 import { applyImage, checkBuild, type Image, takeImage } from "./image.ts";
 import { importsOf } from "./imports.ts";
 import { Memory } from "./memory.ts";

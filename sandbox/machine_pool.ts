@@ -1,6 +1,6 @@
+import guestModules from "../generated/guest.json" with { type: "json" };
 import { noteUnused } from "../wire/collect_garbage.ts";
 import type { Engine } from "./engine.ts";
-import guestModules from "./guest_modules.json" with { type: "json" };
 import { type Image, Machine, type MachineHost } from "./machine.ts";
 
 /** Machines that a thread keeps before it parks a waiting guest to reuse one. */

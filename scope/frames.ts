@@ -1,6 +1,7 @@
 /** Reads the frames of a stack, and the files that they name. */
 import { readFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
+import { packageRoot } from "../wire/package_root.ts";
 
 /** A place in a file. Lines and columns count from 1. */
 export interface Place {
@@ -34,12 +35,12 @@ export function readSource(file: string): string | undefined {
 }
 
 /** In a bundle, afar and its user are one file, and no frame can be told to be afar's. */
-const root = /\/scope\/frames\.[jt]s$/.test(import.meta.url) ? pathOf(new URL("..", import.meta.url).href) : undefined;
+const root = packageRoot && pathOf(packageRoot);
 
 /** Whether a file is part of afar. Its tests and examples are users like any other. */
 export function isOwnFile(file: string): boolean {
   return root !== undefined && file.startsWith(root) &&
-    /^(?:(?:client|cluster|sandbox|scheduler|scope|wire|worker)[\\/]|mod\.[jt]s$)/.test(file.slice(root.length));
+    /^(?:(?:client|cluster|dist|sandbox|scheduler|scope|wire|worker)[\\/]|mod\.[jt]s$)/.test(file.slice(root.length));
 }
 
 function placeOf(frame: string): Place | undefined {

@@ -11,7 +11,11 @@ import process from "node:process";
 import { after, test as nodeTest } from "node:test";
 import { fileURLToPath } from "node:url";
 import type { Afar, LocalClusterOptions } from "../mod.ts";
+import { buildIfStale } from "../tools/build/outputs.ts";
 import { needs, skip, type Tool } from "./needs.ts";
+
+// Sandbox threads run a bundle, not their sources.
+buildIfStale();
 
 export const isBun = "Bun" in globalThis;
 export const root = fileURLToPath(new URL("..", import.meta.url));

@@ -1,12 +1,14 @@
+import { stop as stopBuilder } from "esbuild";
 import fc from "fast-check";
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { once } from "node:events";
 import { test } from "node:test";
 import { Worker } from "node:worker_threads";
-import { compileEngine, loadEngine } from "../sandbox/engine.ts";
+import { loadEngine } from "../sandbox/engine.ts";
 import { imageFromBytes, imageToBytes, Machine, type MachineHost, Packed, Stop } from "../sandbox/machine.ts";
-import { buildModules, stopBuilder } from "../tools/build_guest.ts";
+import { buildModules } from "../tools/build/guest.ts";
+import { patchKnownBuild } from "../tools/build/quickjs.ts";
 import { MemoryLimitError, PermissionError } from "../wire/errors.ts";
 import { pack, unpack } from "../wire/packing.ts";
 import { Flag } from "../wire/value.ts";
@@ -38,8 +40,8 @@ async function onThread(sources: string[]): Promise<unknown[]> {
 const caught = (source: string) => `try { ${source} } catch (error) { "caught " + error.name }`;
 const holds = ({ bytes }: { bytes: Uint8Array }, text: string) => Buffer.from(bytes).includes(text);
 
-test("another build of QuickJS is refused", async () => {
-  await assert.rejects(compileEngine(new Uint8Array(503_134)), /Install exactly/);
+test("another build of QuickJS is refused", () => {
+  assert.throws(() => patchKnownBuild(new Uint8Array(503_134)), /Install exactly/);
 });
 
 test("plain data goes in and comes out equal, as an argument and packed", () => {

@@ -8,6 +8,7 @@ import { existsSync, mkdtempSync, readdirSync, rmSync, statSync } from "node:fs"
 import { tmpdir } from "node:os";
 import { basename, join } from "node:path";
 import process from "node:process";
+import { buildIfStale } from "./build/outputs.ts";
 import { type Job, runFile } from "./test/run_file.ts";
 import { findRuntimes, type Runtime } from "./test/runtimes.ts";
 
@@ -50,6 +51,8 @@ if (jobs.length === 0) {
   console.error(`No test file matches ${filters.join(" ")}.`);
   process.exit(2);
 }
+
+buildIfStale();
 
 let passed = 0;
 const failures: string[] = [];

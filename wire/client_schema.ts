@@ -1,11 +1,10 @@
 /** Checks what a client says. Sandboxes and sockets can say anything. */
 import * as v from "valibot";
+import { array, boolean, literal, object, optional, picklist, pipe, variant } from "valibot";
 import type { ClientMessage } from "./client_messages.ts";
 import { afarErrors } from "./errors.ts";
 import { limits } from "./limits.ts";
 import type { Value } from "./value.ts";
-
-const { array, boolean, literal, object, optional, picklist, pipe, variant } = v;
 
 export const count: v.GenericSchema<number> = pipe(v.number(), v.safeInteger(), v.minValue(0));
 export const finite: v.GenericSchema<number> = pipe(v.number(), v.finite());

@@ -2,7 +2,7 @@ import { createHmac, timingSafeEqual } from "node:crypto";
 import { Hono } from "hono";
 import { digestOf } from "../net/secrets.ts";
 import { type DashboardSource, Feed } from "./feed.ts";
-import page from "./page.json" with { type: "json" };
+import page from "../../generated/dashboard.json" with { type: "json" };
 import { type Update, UPDATE_ROUTE } from "./update.ts";
 
 const COMMON_HEADERS = {

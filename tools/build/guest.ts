@@ -1,16 +1,13 @@
-/** Writes sandbox/guest_modules.json. With `--check`, writes nothing and fails unless that file is up to date. */
-import { build, stop } from "esbuild";
+/** Compiles the code that runs inside QuickJS. */
+import { build } from "esbuild";
 import { createHash } from "node:crypto";
-import { readdir, readFile, rename, writeFile } from "node:fs/promises";
+import { readdir, readFile } from "node:fs/promises";
 import { join, posix, sep } from "node:path";
-import process from "node:process";
-import { fileURLToPath } from "node:url";
-import type { GuestModules } from "../sandbox/bridge.ts";
+import type { GuestModules } from "../../sandbox/bridge.ts";
 import { compileModule, target } from "./guest_module.ts";
+import { ROOT } from "./outputs.ts";
 
-const ROOT = fileURLToPath(new URL("..", import.meta.url));
 const GUEST = "sandbox/guest";
-const OUTPUT = join(ROOT, "sandbox/guest_modules.json");
 const PACKAGE = "npm:";
 /** The boot module loads this one by name, so no import leads to it. */
 const ERRORS = "wire/errors.ts";
@@ -42,14 +39,8 @@ async function bundlePackage(name: string): Promise<string> {
   return `${outputFiles[0].text};${addDefault}`;
 }
 
-/**
- * Compiles the files at `roots`, which are relative to the repository, and all that they import. A file that fails is
- * left out if there is an `onFailure` to tell.
- */
-export async function buildModules(
-  roots: string[],
-  onFailure?: (id: string, error: unknown) => void,
-): Promise<GuestModules> {
+/** Compiles the files at `roots`, which are relative to the repository, and all that they import. */
+export async function buildModules(roots: string[]): Promise<GuestModules> {
   const sources = new Map<string, string>();
   const seen = new Set<string>();
 
@@ -63,13 +54,8 @@ export async function buildModules(
       else imported.push(specifier.startsWith("node:") ? specifier : PACKAGE + specifier);
       return imported.at(-1)!;
     };
-    try {
-      if (id.startsWith(PACKAGE)) sources.set(id, await bundlePackage(id.slice(PACKAGE.length)));
-      else sources.set(id, await compileModule(await readFile(join(ROOT, id), "utf8"), id, link));
-    } catch (error) {
-      if (!onFailure) throw error;
-      onFailure(id, error);
-    }
+    if (id.startsWith(PACKAGE)) sources.set(id, await bundlePackage(id.slice(PACKAGE.length)));
+    else sources.set(id, await compileModule(await readFile(join(ROOT, id), "utf8"), id, link));
     await Promise.all(imported.map(add));
   }
 
@@ -78,30 +64,9 @@ export async function buildModules(
   return { hash: createHash("sha256").update(JSON.stringify(sorted)).digest("hex").slice(0, 16), sources: sorted };
 }
 
-/** Gives the text that sandbox/guest_modules.json should have. */
-export async function buildGuest(onFailure?: (id: string, error: unknown) => void): Promise<string> {
+/** All that a guest can load. */
+export async function buildGuest(): Promise<GuestModules> {
   const files = await readdir(join(ROOT, GUEST), { recursive: true });
   const roots = files.filter((file) => /(?<!\.d)\.ts$/.test(file)).map((file) => posix.join(GUEST, ...file.split(sep)));
-  return `${JSON.stringify(await buildModules([...roots, ...LOADED_BY_NAME], onFailure), null, 1)}\n`;
-}
-
-/** Says whether sandbox/guest_modules.json matches the sources. */
-export async function isGuestFresh(): Promise<boolean> {
-  return await buildGuest() === await readFile(OUTPUT, "utf8");
-}
-
-/** Ends esbuild's process. The next build starts another. */
-export const stopBuilder: () => Promise<void> = stop;
-
-if (import.meta.main) {
-  if (!process.argv.includes("--check")) {
-    const text = await buildGuest((id, error) => console.warn(`Left out ${id}: ${(error as Error).message}`));
-    const temporary = `${OUTPUT}.${process.pid}.tmp`;
-    await writeFile(temporary, text);
-    await rename(temporary, OUTPUT);
-  } else if (!await isGuestFresh()) {
-    console.error("sandbox/guest_modules.json is out of date. Run: deno task build");
-    process.exitCode = 1;
-  }
-  await stopBuilder();
+  return await buildModules([...roots, ...LOADED_BY_NAME]);
 }

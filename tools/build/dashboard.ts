@@ -1,16 +1,11 @@
-/**
- * Writes cluster/dashboard/page.json: the page as one document, so that it is a module wherever afar is loaded from or
- * compiled into. With `--check`, writes nothing and fails unless that file is up to date.
- */
-import { build, stop } from "esbuild";
+/** Makes the dashboard's page one document, so that it is a module wherever afar is loaded from or compiled into. */
+import { build } from "esbuild";
 import { createHash } from "node:crypto";
-import { readFile, writeFile } from "node:fs/promises";
+import { readFile } from "node:fs/promises";
 import { join } from "node:path";
-import process from "node:process";
-import { fileURLToPath } from "node:url";
+import { ROOT } from "./outputs.ts";
 
-const DASHBOARD = fileURLToPath(new URL("../cluster/dashboard", import.meta.url));
-const OUTPUT = join(DASHBOARD, "page.json");
+const DASHBOARD = join(ROOT, "cluster/dashboard");
 
 const read = (file: string) => readFile(join(DASHBOARD, "page", file), "utf8");
 const hashOf = (text: string) => `sha256-${createHash("sha256").update(text).digest("base64")}`;
@@ -26,7 +21,7 @@ async function bundle(file: string): Promise<string> {
   return outputFiles[0].text.trim();
 }
 
-async function buildPage(): Promise<string> {
+export async function buildPage(): Promise<object> {
   const [script, style] = await Promise.all([bundle("main.ts"), bundle("style.css")]);
   const inlined = [
     ['"icon.svg"', `"data:image/svg+xml;base64,${btoa(await read("icon.svg"))}"`],
@@ -38,13 +33,5 @@ async function buildPage(): Promise<string> {
     if (!html.includes(reference)) throw new Error(`Cannot build the dashboard, as index.html lacks ${reference}.`);
     html = html.replaceAll(reference, () => content);
   }
-  return `${JSON.stringify({ scriptHash: hashOf(script), styleHash: hashOf(style), html }, null, 1)}\n`;
+  return { scriptHash: hashOf(script), styleHash: hashOf(style), html };
 }
-
-const text = await buildPage();
-if (!process.argv.includes("--check")) await writeFile(OUTPUT, text);
-else if (text !== await readFile(OUTPUT, "utf8")) {
-  console.error("cluster/dashboard/page.json is out of date. Run: deno task build");
-  process.exitCode = 1;
-}
-await stop();
