@@ -30,6 +30,8 @@ export const commands: Record<string, Command> = {
       ...tlsFlags,
       "lost-after": { value: "TIME", help: "give up a silent worker or a cut-off client after this (default: 20s)" },
       "grace": { value: "TIME", help: "wait this long for clients and workers after a restart (default: 3s)" },
+      "dask": { value: "ADDRESS", help: "run tasks on the Dask cluster whose scheduler is there" },
+      "python": { value: "PATH", help: "for --dask, a Python that has 'distributed' (default: python3)" },
       ...workerFlags,
     },
     load: () => import("./serve.ts"),

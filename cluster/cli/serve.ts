@@ -1,6 +1,7 @@
 import { readVariable } from "../net/environment.ts";
 import { type ServerParts, serveWith } from "../server/serve.ts";
 import { type Flags, log, onStopSignal, textOf } from "./command.ts";
+import { startDask } from "./dask.ts";
 import { bindingOf, workerOptionsOf } from "./options.ts";
 
 const startWorker: ServerParts["startWorker"] = async (url, options) => {
@@ -13,22 +14,28 @@ const startWorker: ServerParts["startWorker"] = async (url, options) => {
 };
 
 export async function run(_: string[], flags: Flags): Promise<number> {
-  const stopped = new Promise<void>((resolve) => onStopSignal(resolve));
-  const server = await serveWith({ startWorker }, {
+  const options = {
     ...workerOptionsOf(flags),
     ...bindingOf(flags),
     lostAfter: textOf(flags, "lost-after"),
     grace: textOf(flags, "grace"),
     log,
+  };
+  const engine = await startDask(flags);
+  const stopped = new Promise<void>((resolve) => onStopSignal(resolve));
+  const server = await serveWith({ startWorker, engine }, options).catch(async (error) => {
+    await engine?.close();
+    throw error;
   });
   const { url, token, joinToken } = server;
   console.log(url);
   if (!readVariable("AFAR_TOKEN")) {
-    if (joinToken === token) console.log(`Add a worker:  AFAR_TOKEN=${token} afar join ${url}`);
+    if (joinToken === token && !engine) console.log(`Add a worker:  AFAR_TOKEN=${token} afar join ${url}`);
     console.log(`Run a script:  AFAR_TOKEN=${token} AFAR_URL=${url} deno run -A script.ts`);
   }
-  await stopped;
-  log("Stopping. Clients and workers will wait for a server on the same port.");
+  const failure = await Promise.race([stopped, ...engine ? [engine.failure] : []]);
+  if (!engine) log("Stopping. Clients and workers will wait for a server on the same port.");
   await server.close();
+  if (failure) throw failure;
   return 0;
 }

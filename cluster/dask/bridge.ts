@@ -6,10 +6,11 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { ClusterError } from "../../wire/errors.ts";
+import { packageRoot } from "../../wire/package_root.ts";
 import { readFrames, writeFrame } from "./frames.ts";
 import type { BridgeCalls, BridgeNews, BridgeOrder } from "./messages.ts";
 
-const MODULES = ["afar_bridge.py", "afar_frames.py", "afar_plugin.py", "afar_process.py", "afar_workers.py"];
+const MODULES = ["bridge", "executor", "frames", "plugin", "process", "workers"].map((name) => `afar_${name}.py`);
 const CLOSE_MS = 5_000;
 const KEPT_LOG_CHARACTERS = 2_000;
 
@@ -26,7 +27,10 @@ interface Answer<Data> {
 
 /** The bridge's main module. Python needs files, so a package that was loaded by URL has them copied to `folder`. */
 async function scriptIn(folder: string): Promise<string> {
-  const base = new URL("./python/", import.meta.url);
+  if (!packageRoot || ("Deno" in globalThis && Deno.build.standalone)) {
+    throw new ClusterError("Cannot use Dask from a bundle or a compiled program. Run an installed afar.");
+  }
+  const base = new URL("cluster/dask/python/", packageRoot);
   if (base.protocol === "file:") return fileURLToPath(new URL(MODULES[0], base));
   await Promise.all(MODULES.map(async (name) => {
     const response = await fetch(new URL(name, base));

@@ -53,7 +53,7 @@ export class Claims {
 
   /** Gives the record a worker's news. The result of any run but a call to an actor has gone to Dask. */
   hear({ worker }: Member, news: WorkerNews): void {
-    const { state, dask } = this.#context;
+    const { state, dask, tickets } = this.#context;
     const isEnd = news.type === "finished" || news.type === "failed" || news.type === "returned";
     const run = isEnd ? worker.runs.get(news.run) : undefined;
     const ticket = run && this.#reruns.get(run);
@@ -65,6 +65,8 @@ export class Claims {
         setContents(state, ticket.task, contentsOf(state, run, news.refs));
       }
     }
+    const held = run && run.task.run === run ? tickets.heldFor(run.task) : undefined;
+    if (held) held.hasRaised = news.type === "failed" && !news.crashed;
     if (run && news.type === "finished" && !run.task.batch.callee) runFinished(state, run, news, dask);
     else takeNews(state, worker, news);
   }
@@ -76,7 +78,9 @@ export class Claims {
     const { task } = ticket;
     if (!ticket.hasFinished) {
       if (!tickets.isHeld(ticket)) return (task.outcome ?? cancelledOutcome(task)).failure;
-      return task.state === "ready" ? assign(state, task, worker, THREAD_LOAD) : undefined;
+      if (task.state !== "ready") return undefined;
+      ticket.hasRaised = false;
+      return assign(state, task, worker, THREAD_LOAD);
     }
     // Dask has lost the value and is computing it again. To the record, the task has finished and stays so.
     const refusal = this.#refusalOfRerun(ticket);

@@ -25,7 +25,7 @@ import { Mirror } from "./mirror.ts";
 import { answer, describeCluster } from "./questions.ts";
 import { failStranded } from "./verdicts.ts";
 
-const CONNECT_SECONDS = 10;
+const CONNECT_SECONDS = 5;
 
 export interface DaskOptions {
   /** The Dask scheduler's, such as `tcp://scheduler:8786`. */
@@ -39,7 +39,7 @@ export interface DaskOptions {
 
 /** Where a worker finds the executor unless its own environment says otherwise. */
 function executorEntry(): string {
-  const url = new URL("./executor_main.ts", import.meta.url);
+  const url = mainModuleUrl("cluster/dask/executor_main.ts")!;
   return process.env.AFAR_DASK_EXECUTOR || (url.protocol === "file:" ? fileURLToPath(url) : url.href);
 }
 

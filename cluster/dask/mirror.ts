@@ -19,6 +19,8 @@ export class Mirror {
   readonly #due = new Set<Task>();
   /** Tasks that wait for a worker to join before they can be given to Dask. */
   readonly #parked = new Set<Task>();
+  /** The keys of failed tasks, which Dask keeps, and its dashboard shows, until they are retried or forgotten. */
+  readonly #erred = new Map<Task, string>();
   #graphs: { signature: string; order: BridgeOrder & { type: "submit" } }[] = [];
   #released: string[] = [];
   #checked = new WeakSet<Batch>();
@@ -42,7 +44,10 @@ export class Mirror {
     }
     // At once, as a retry may make the task wanted again before the next look.
     const ticket = tickets.letGo(task);
-    if (ticket) this.#released.push(ticket.key);
+    const key = ticket?.key ?? this.#erred.get(task);
+    this.#erred.delete(task);
+    if (ticket?.hasRaised && task.state === "failed") this.#erred.set(task, ticket.key);
+    else if (key) this.#released.push(key);
     this.#parked.delete(task);
     if (task.state !== "forgotten") return;
     for (const { rerun } of tickets.allOf(task)) if (rerun) orderRun(state, rerun.worker, "cancel", rerun.id);

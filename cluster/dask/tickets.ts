@@ -17,6 +17,8 @@ export interface Ticket {
   pins?: string[];
   /** It gave a value once, so Dask may compute it again, even after the server has let go of it. */
   hasFinished?: boolean;
+  /** Its latest run failed, and so raised an error in Dask. */
+  hasRaised?: boolean;
   verdict?: Verdict;
   /** The run that is computing it again, and how many such runs in a row have come to no end. */
   rerun?: Run;

@@ -36,7 +36,7 @@ class Bridge:
     def __init__(self, client: Any, server: FrameSocket, name: str) -> None:
         from afar_workers import Workers
 
-        self.workers = Workers(client, self._call, server.send)
+        self.workers = Workers(client, name, self._call, server.send)
         self._client = client
         self._server = server
         self._name = name
@@ -150,7 +150,7 @@ class Bridge:
         return list(await self._client.retire_workers(workers=addresses, close_workers=True)), []
 
     async def _census(self) -> Answer:
-        addresses = list(self.workers.addresses.values())
+        addresses = self.workers.addresses
         found = await asyncio.gather(*(self._call(address, "census") for address in addresses), return_exceptions=True)
         return {address: keys for address, keys in zip(addresses, found) if not isinstance(keys, BaseException)}, []
 
@@ -168,7 +168,7 @@ async def _attend(server: FrameSocket, settings: Head) -> Optional[str]:
             f"Cannot use Dask, as {sys.executable} cannot import 'distributed' ({error}). Install it with "
             "'pip install distributed', or give --python the interpreter that your Dask cluster uses."
         )
-    for module in ("afar_frames", "afar_process", "afar_plugin"):
+    for module in ("afar_frames", "afar_process", "afar_executor", "afar_plugin"):
         cloudpickle.register_pickle_by_value(sys.modules[module])
     try:
         client = await distributed.Client(address, asynchronous=True, name="afar", timeout=settings["connectSeconds"])
@@ -196,8 +196,9 @@ async def _attend(server: FrameSocket, settings: Head) -> Optional[str]:
                 "Start 'afar serve' again once it is back.",
             })
             return None
-        following.cancel()
         await client.unregister_worker_plugin(name)
+        following.cancel()
+        await bridge.workers.close()
         obeying.result()
     return None
 

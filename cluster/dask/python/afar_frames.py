@@ -12,7 +12,7 @@ Head = Dict[str, Any]
 Part = Union[bytes, memoryview]
 Frame = Tuple[Head, List[memoryview]]
 
-# Parts smaller than this are joined, which costs a copy and saves a system call.
+# Parts smaller than this are joined, in writing and reading, which costs a copy and saves a system call.
 JOINED_BYTES = 65536
 
 
@@ -37,11 +37,11 @@ class FrameSocket:
         connection.setblocking(False)
         self._socket = connection
         self._turn = asyncio.Lock()
+        self._unread = memoryview(b"")
 
     async def send(self, head: Head, parts: Sequence[Part] = ()) -> None:
-        async with self._turn:
-            for piece in encode(head, parts):
-                await asyncio.get_running_loop().sock_sendall(self._socket, piece)
+        """A frame is written whole, even if its sender is cancelled."""
+        await asyncio.shield(self._write(encode(head, parts)))
 
     async def receive(self) -> Frame:
         """Raises EOFError once the other end has gone."""
@@ -53,11 +53,22 @@ class FrameSocket:
     def close(self) -> None:
         self._socket.close()
 
+    async def _write(self, pieces: List[Part]) -> None:
+        async with self._turn:
+            for piece in pieces:
+                await asyncio.get_running_loop().sock_sendall(self._socket, piece)
+
     async def _read(self, length: int) -> memoryview:
         whole = memoryview(bytearray(length))
+        loop = asyncio.get_running_loop()
         at = 0
         while at < length:
-            count = await asyncio.get_running_loop().sock_recv_into(self._socket, whole[at:])
+            if not self._unread and length - at >= JOINED_BYTES:
+                count = await loop.sock_recv_into(self._socket, whole[at:])
+            else:
+                unread = self._unread or memoryview(await loop.sock_recv(self._socket, JOINED_BYTES))
+                count = min(len(unread), length - at)
+                whole[at:at + count], self._unread = unread[:count], unread[count:]
             if count == 0:
                 raise EOFError
             at += count

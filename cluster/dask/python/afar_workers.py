@@ -1,14 +1,18 @@
 """Follows Dask's workers, and carries messages between their executors and the server.
 
-Messages go by `Client.run`, through the scheduler. Dask's events would be kept in its log, values and all, and
-nothing would slow a worker that prints faster than the server reads.
+Messages go through the scheduler, in Dask queues: one of news from all executors, and one of orders for each. Dask's
+events would stay in its log, values and all, and would not slow a worker that says more than the server reads.
+An item of news is a link and its batches. `False` in place of batches ends a link, in either direction.
 """
 
 from __future__ import annotations
 
 import asyncio
+import contextlib
 import itertools
-from typing import Any, Awaitable, Callable, Dict, List, Sequence, Set
+from typing import Any, Awaitable, Callable, Dict, List, Optional, Sequence, Set
+
+from distributed import Queue
 
 from afar_frames import Head, Part
 
@@ -18,96 +22,130 @@ Call = Callable[..., Awaitable[Any]]
 
 LOOK_SECONDS = 0.25
 RETRY_SECONDS = 5
+HEARTBEAT_SECONDS = 10
+NEWS_ITEMS = 16
+
+
+class Link:
+    """One executor's time with the server. A worker gets a new one whenever its executor starts."""
+
+    def __init__(self, address: str) -> None:
+        self.address = address
+        self.batches: List[bytes] = []
+        self.is_due = asyncio.Event()
+        self.is_over = False
 
 
 class Workers:
-    """A *link* numbers one executor's time with the server. A worker gets a new one whenever its executor starts."""
-
-    def __init__(self, client: Any, call: Call, tell: Tell) -> None:
-        self.addresses: Dict[int, str] = {}
+    def __init__(self, client: Any, name: str, call: Call, tell: Tell) -> None:
         self._client = client
+        self._name = name
         self._call = call
         self._tell = tell
-        self._links = itertools.count(1)
+        self._news = Queue(name, client, maxsize=NEWS_ITEMS)
+        self._numbers = itertools.count(1)
+        self._links: Dict[int, Link] = {}
         self._serving: Dict[str, asyncio.Task[None]] = {}
-        self._orders: Dict[int, asyncio.Queue[bytes]] = {}
         self._untried: Set[str] = set()
 
-    def order(self, link: int, batch: Part) -> None:
-        if link in self._orders:
-            self._orders[link].put_nowait(bytes(batch))
+    @property
+    def addresses(self) -> List[str]:
+        return [link.address for link in self._links.values()]
+
+    def order(self, number: int, batch: Part) -> None:
+        if link := self._links.get(number):
+            link.batches.append(bytes(batch))
+            link.is_due.set()
 
     async def start(self) -> None:
         """Returns once each worker that is present has an executor, or has said why not."""
-        while await self._look() or self._untried:
-            await asyncio.sleep(0.02)
+        await self._news
+        await self._look()
+        while self._untried:
+            await asyncio.sleep(0.05)
+            await self._look()
 
     async def follow(self) -> None:
         """Ends only by raising, when the scheduler cannot be reached."""
+        await asyncio.gather(self._keep_looking(), self._carry_news())
+
+    async def close(self) -> None:
+        for serving in self._serving.values():
+            serving.cancel()
+        await asyncio.gather(*self._serving.values(), return_exceptions=True)
+        # The scheduler would wait for ever to answer the last `get`.
+        await self._news.put([0, False])
+        self._news.close()
+
+    async def _keep_looking(self) -> None:
         while True:
             await asyncio.sleep(LOOK_SECONDS)
             await self._look()
 
-    async def _look(self) -> bool:
+    async def _look(self) -> None:
         present = set(await self._client.nthreads())
-        arrived, departed = present - set(self._serving), set(self._serving) - present
-        for address in arrived:
+        for address in present - set(self._serving):
             self._untried.add(address)
             self._serving[address] = asyncio.ensure_future(self._serve(address))
-        for address in departed:
+        for address in set(self._serving) - present:
             serving = self._serving.pop(address)
             serving.cancel()
             await asyncio.wait([serving])
             self._untried.discard(address)
             await self._tell({"type": "departed", "address": address}, [])
-        return bool(arrived)
 
     async def _serve(self, address: str) -> None:
         last_problem = None
         while True:
-            try:
-                answer = await self._call(address, "attach")
-            except (OSError, KeyError):
-                # It is leaving, or is not yet set up.
-                await asyncio.sleep(LOOK_SECONDS)
-                continue
-            except Exception as error:
-                answer = {"problem": f"Cannot run afar on the Dask worker at {address}: {error!r}"}
-            if "offer" in answer:
-                await self._carry(address, answer["offer"])
-                await asyncio.sleep(LOOK_SECONDS)
-                continue
-            if answer["problem"] != last_problem:
-                last_problem = answer["problem"]
-                await self._tell({"type": "problem", "message": last_problem}, [])
-            self._untried.discard(address)
-            await asyncio.sleep(RETRY_SECONDS)
+            problem = None
+            # A worker that is leaving, or has yet to be given the plugin, is tried again.
+            with contextlib.suppress(OSError, KeyError):
+                problem = await self._attach(address)
+            if problem and problem != last_problem:
+                await self._tell({"type": "problem", "message": problem}, [])
+                self._untried.discard(address)
+            last_problem = problem
+            await asyncio.sleep(RETRY_SECONDS if problem else LOOK_SECONDS)
 
-    async def _carry(self, address: str, offer: Head) -> None:
-        """A call that fails may have lost messages, so it ends the link."""
-        link = next(self._links)
-        self.addresses[link] = address
-        self._orders[link] = asyncio.Queue()
-        await self._tell({"type": "joined", "link": link, "address": address, "offer": offer}, [])
-        self._untried.discard(address)
-        ways = [asyncio.ensure_future(way(link, address)) for way in (self._carry_news, self._carry_orders)]
+    async def _attach(self, address: str) -> Optional[str]:
+        """Starts an executor and carries its orders until it ends, or says why there is none."""
+        number = next(self._numbers)
         try:
-            await asyncio.wait(ways, return_when=asyncio.FIRST_COMPLETED)
+            answer = await self._call(address, "attach", number)
+        except (OSError, KeyError):
+            raise
+        except Exception as error:
+            return f"Cannot run afar on the Dask worker at {address}: {error!r}"
+        if "problem" in answer:
+            return str(answer["problem"])
+        orders = await Queue(f"{self._name}-{number}", self._client)
+        link = self._links[number] = Link(address)
+        try:
+            await self._tell({"type": "joined", "link": number, "address": address, "offer": answer["offer"]}, [])
+            self._untried.discard(address)
+            await self._carry_orders(link, orders)
         finally:
-            del self.addresses[link], self._orders[link]
-            for way in ways:
-                way.cancel()
-            await asyncio.gather(*ways, return_exceptions=True)
-            await self._tell({"type": "left", "link": link}, [])
+            del self._links[number]
+            await self._tell({"type": "left", "link": number}, [])
+            await orders.put(False)
+            orders.close()
+        return None
 
-    async def _carry_news(self, link: int, address: str) -> None:
-        while (batches := await self._call(address, "poll")) is not None:
-            await asyncio.shield(self._tell({"type": "news", "link": link}, batches))
+    async def _carry_orders(self, link: Link, orders: Any) -> None:
+        """The first item tells the executor that the server knows of it."""
+        while not link.is_over:
+            batches, link.batches = link.batches, []
+            link.is_due.clear()
+            await orders.put(batches)
+            heartbeat = asyncio.get_running_loop().call_later(HEARTBEAT_SECONDS, link.is_due.set)
+            await link.is_due.wait()
+            heartbeat.cancel()
 
-    async def _carry_orders(self, link: int, address: str) -> None:
-        orders = self._orders[link]
+    async def _carry_news(self) -> None:
         while True:
-            batches: List[bytes] = [await orders.get()]
-            while not orders.empty():
-                batches.append(orders.get_nowait())
-            await self._call(address, "deliver", batches)
+            number, batches = await self._news.get()
+            if batches is not False:
+                await self._tell({"type": "news", "link": number}, batches)
+            elif link := self._links.get(number):
+                link.is_over = True
+                link.is_due.set()
