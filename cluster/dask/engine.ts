@@ -11,6 +11,7 @@ import { leftovers } from "../../scheduler/validation.ts";
 import type { ClientEvent, ClientMessage } from "../../wire/client_messages.ts";
 import { ClusterError, faultOf } from "../../wire/errors.ts";
 import { PROTOCOL } from "../../wire/link_messages.ts";
+import { mainModuleUrl } from "../../wire/package_root.ts";
 import type { ClusterStatus, SpanPage } from "../../wire/status.ts";
 import type { Ceiling } from "../../wire/tasks.ts";
 import type { Engine } from "../engine.ts";
