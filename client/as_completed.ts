@@ -1,7 +1,17 @@
 import { show } from "../wire/units.ts";
 import { bindingOf, type Future } from "./future.ts";
 
-/** Futures in the order that they settle. */
+/**
+ * Futures in the order that they settle.
+ *
+ * ```ts
+ * import { afar, asCompleted } from "@afar/core";
+ *
+ * const completions = asCompleted([afar.run(() => 1)]);
+ * completions.add(afar.run(() => 2));
+ * console.log((await Array.fromAsync(completions)).length); // 2
+ * ```
+ */
 export interface Completions<T> extends AsyncIterableIterator<{ future: Future<T> }> {
   /** Adds a future, also while iterating. */
   add(future: Future<T>): void;

@@ -106,7 +106,16 @@ export class Queue<T = unknown> implements AsyncIterable<Awaited<T>> {
   }
 }
 
-/** The holding of a lock or semaphore. It ends with its holder, at the latest. */
+/**
+ * The holding of a lock or semaphore. It ends with its holder, at the latest.
+ *
+ * ```ts
+ * import { afar } from "@afar/core";
+ *
+ * const lease = await afar.semaphore("downloads", 4).acquire();
+ * await lease.release();
+ * ```
+ */
 export interface Lease extends AsyncDisposable, Disposable {
   /** Lets the next waiter in. A second call does nothing. */
   release(): Promise<void>;

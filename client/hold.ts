@@ -2,7 +2,15 @@ import type { Failure } from "../wire/tasks.ts";
 import type { Value } from "../wire/value.ts";
 import type { Settings } from "./options.ts";
 
-/** Where a future's task stands. `deferred` is a `where: "later"` task that nothing has needed yet. */
+/**
+ * Where a future's task stands. `deferred` is a `where: "later"` task that nothing has needed yet.
+ *
+ * ```ts
+ * import { afar } from "@afar/core";
+ *
+ * console.log(afar.with({ where: "later" }).run(() => 1).status); // deferred
+ * ```
+ */
 export type FutureStatus = "deferred" | "pending" | "finished" | "error" | "cancelled";
 
 /** What the holds of one call share. */

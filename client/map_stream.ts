@@ -4,7 +4,16 @@ import { HeldFuture } from "./future.ts";
 import { checkEach } from "./options.ts";
 import type { Job, Submitter } from "./submit.ts";
 
-/** How `afar.mapStream` runs. */
+/**
+ * How `afar.mapStream` runs.
+ *
+ * ```ts
+ * import { afar } from "@afar/core";
+ *
+ * const roots = afar.mapStream(Math.sqrt, [1, 4, 9], { concurrency: 2 });
+ * console.log(await Array.fromAsync(roots)); // [1, 2, 3]
+ * ```
+ */
 export interface MapStreamOptions {
   /** How many items may be pulled and not yet taken as results. 32 unless given. */
   concurrency?: number;

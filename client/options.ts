@@ -2,13 +2,41 @@ import { limits } from "../wire/limits.ts";
 import type { Allow, TaskOptions } from "../wire/tasks.ts";
 import { formatSize, parseDuration, parseSize, show } from "../wire/units.ts";
 
-/** Variables by name. */
+/**
+ * Variables by name.
+ *
+ * ```ts
+ * import { afar } from "@afar/core";
+ *
+ * console.log(await afar.get("price * count", { price: 20, count: 3 })); // 60
+ * ```
+ */
 export type Variables = Readonly<Record<string, unknown>> | ReadonlyMap<string, unknown> | object;
 
-/** Takes what a task prints. `text` ends with its newline. */
+/**
+ * Takes what a task prints. `text` ends with its newline.
+ *
+ * ```ts
+ * import { afar, type OutputHandler } from "@afar/core";
+ *
+ * const onOutput: OutputHandler = ({ stream, text }) => {
+ *   console.log(stream, text.trim()); // stderr careful
+ * };
+ * await afar.with({ onOutput }).get(() => console.warn("careful"));
+ * ```
+ */
 export type OutputHandler = (output: { stream: "stdout" | "stderr"; text: string; key: string }) => void;
 
-/** The options of `afar.with`. Each is optional, and `undefined` takes it back to its default. */
+/**
+ * The options of `afar.with`. Each is optional, and `undefined` takes it back to its default.
+ *
+ * ```ts
+ * import { afar, type AfarOptions } from "@afar/core";
+ *
+ * const careful: AfarOptions = { timeout: "30s", memoryLimit: "64MB", retries: 2 };
+ * console.log(await afar.with(careful).get(() => 6 * 7)); // 42
+ * ```
+ */
 export interface AfarOptions {
   /** `locally` is this thread, for a debugger; `later` runs nothing until it is awaited or running work needs it. */
   where?: "remotely" | "locally" | "later";

@@ -1,7 +1,16 @@
 import type { Question, Reply } from "../wire/client_messages.ts";
 import type { Session } from "./session.ts";
 
-/** Lets a wait be given up. */
+/**
+ * Lets a wait be given up.
+ *
+ * ```ts
+ * import { afar } from "@afar/core";
+ *
+ * const signal = AbortSignal.timeout(10);
+ * console.log(await afar.queue("idle").get({ signal }).catch((error) => error.name)); // TimeoutError
+ * ```
+ */
 export interface WaitOptions {
   /** Ends the wait, which rejects with the signal's reason. */
   signal?: AbortSignal;

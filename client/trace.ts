@@ -1,7 +1,16 @@
 /** Turns the scheduler's spans into the Trace Event Format, which Perfetto and Chrome open. */
 import type { TraceSpan } from "../wire/status.ts";
 
-/** One event of a trace: with `ph: "X"` a run or a transfer, and with `ph: "M"` the name of a worker or a lane. */
+/**
+ * One event of a trace: with `ph: "X"` a run or a transfer, and with `ph: "M"` the name of a worker or a lane.
+ *
+ * ```ts
+ * import { afar } from "@afar/core";
+ *
+ * const { traceEvents } = await afar.cluster.trace();
+ * for (const { ph, name, dur } of traceEvents) if (ph === "X") console.log(name, dur);
+ * ```
+ */
 export interface TraceEvent {
   ph: "X" | "M";
   name: string;

@@ -11,7 +11,16 @@ import { EmbeddedCluster } from "./embedded.ts";
 import { bindingChecks } from "./net/binding.ts";
 import { offerOf, workerChecks, type WorkerOptions } from "./worker_offer.ts";
 
-/** One worker, or with `workers` several, for which the other options are defaults. */
+/**
+ * One worker, or with `workers` several, for which the other options are defaults.
+ *
+ * ```ts
+ * import { localCluster } from "@afar/core";
+ *
+ * await using afar = await localCluster({ threads: 1, workers: [{ name: "left" }, { name: "right" }] });
+ * console.log((await afar.cluster.workers()).length); // 2
+ * ```
+ */
 export interface LocalClusterOptions extends WorkerOptions {
   /** The workers, each with a store and threads of its own. */
   workers?: readonly WorkerOptions[];

@@ -5,7 +5,17 @@ import { checkEach, checkResources } from "../client/options.ts";
 import type { WorkerOffer } from "../wire/tasks.ts";
 import { parseSize, show } from "../wire/units.ts";
 
-/** One worker: a store of values, and threads. */
+/**
+ * One worker: a store of values, and threads.
+ *
+ * ```ts
+ * import { currentTask, localCluster, type WorkerOptions } from "@afar/core";
+ *
+ * const trainer: WorkerOptions = { name: "trainer", threads: 1, resources: { GPU: 1 } };
+ * await using afar = await localCluster({ workers: [trainer] });
+ * console.log(await afar.with({ resources: { GPU: 1 } }).get(() => currentTask().worker)); // trainer
+ * ```
+ */
 export interface WorkerOptions {
   /** What `workers` and `cluster.workers()` call it. */
   name?: string;

@@ -6,7 +6,16 @@ export { Scope } from "./innerscope/scope.ts";
 export { ScopedFunction };
 export type { Caller, Mapping, Scoped, ScopedFunctionOptions } from "./innerscope/types.ts";
 
-/** The type of `innerscope`. */
+/**
+ * The type of `innerscope`.
+ *
+ * ```ts
+ * import { type Innerscope, innerscope } from "@afar/core";
+ *
+ * const { call }: Innerscope = innerscope;
+ * console.log(call((side: number) => side * side, 3).get("side")); // 3
+ * ```
+ */
 export interface Innerscope {
   /** Calls a function and gives its `Scope`. */
   call<Args extends unknown[], Result>(fn: (...args: Args) => Result, ...args: Args): Scoped<Result>;

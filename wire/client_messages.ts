@@ -107,7 +107,16 @@ export interface Recipe {
   index?: number;
 }
 
-/** One task of a graph. */
+/**
+ * One task of a graph.
+ *
+ * ```ts
+ * import { afar, visualize } from "@afar/core";
+ *
+ * const { nodes } = await visualize(afar.submit(Math.sqrt, afar.run(() => 9)));
+ * console.log(nodes.filter(({ deps }) => deps.length > 0).length); // 1
+ * ```
+ */
 export interface GraphNode {
   key: string;
   name: string;

@@ -1,6 +1,14 @@
 import { AfarError } from "./errors.ts";
 
-/** The task that a block is running as. */
+/**
+ * The task that a block is running as.
+ *
+ * ```ts
+ * import { afar, currentTask } from "@afar/core";
+ *
+ * console.log(await afar.with({ key: "report" }).get(() => currentTask().key)); // report
+ * ```
+ */
 export interface TaskInfo {
   key: string;
   /** The worker's name. */

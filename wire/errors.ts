@@ -1,7 +1,25 @@
-/** The base of every error that afar itself raises. A block's own errors keep their own classes. */
+/**
+ * The base of every error that afar itself raises. A block's own errors keep their own classes.
+ *
+ * ```ts
+ * import { afar, AfarError } from "@afar/core";
+ *
+ * console.log(await afar.get("nowhere").catch((error) => error instanceof AfarError)); // true
+ * console.log(await afar.get("JSON.parse('{')").catch((error) => error instanceof AfarError)); // false
+ * ```
+ */
 export class AfarError extends Error {}
 
-/** A block uses names that are neither bound nor built in. */
+/**
+ * A block uses names that are neither bound nor built in.
+ *
+ * ```ts
+ * import { afar, MissingBindingError } from "@afar/core";
+ *
+ * const error = await afar.get("price * count", { count: 3 }).catch((error) => error);
+ * if (error instanceof MissingBindingError) console.log(error.missing); // ["price"]
+ * ```
+ */
 export class MissingBindingError extends AfarError {
   /** Every name that is missing. */
   readonly missing: string[];
@@ -12,7 +30,17 @@ export class MissingBindingError extends AfarError {
   }
 }
 
-/** A value cannot travel. */
+/**
+ * A value cannot travel.
+ *
+ * ```ts
+ * import { afar, NotSerializableError } from "@afar/core";
+ *
+ * const config = { cache: new WeakMap() };
+ * const error = await afar.get(() => config).catch((error) => error);
+ * if (error instanceof NotSerializableError) console.log(error.path); // config.cache
+ * ```
+ */
 export class NotSerializableError extends AfarError {
   /** Where the value is, such as `config.db.socket`. */
   readonly path: string;
@@ -23,21 +51,108 @@ export class NotSerializableError extends AfarError {
   }
 }
 
-/** A task ran longer than its `timeout`. */
+/**
+ * A task ran longer than its `timeout`.
+ *
+ * ```ts
+ * import { afar, TaskTimeoutError } from "@afar/core";
+ *
+ * const endless = afar.with({ timeout: 50 }).get("for (;;);");
+ * console.log(await endless.catch((error) => error instanceof TaskTimeoutError)); // true
+ * ```
+ */
 export class TaskTimeoutError extends AfarError {}
-/** A task needed more than its `memoryLimit`. */
+
+/**
+ * A task needed more than its `memoryLimit`.
+ *
+ * ```ts
+ * import { afar, MemoryLimitError } from "@afar/core";
+ *
+ * const greedy = afar.with({ memoryLimit: "16MB" }).get(() => new Uint8Array(1e8).length);
+ * console.log(await greedy.catch((error) => error instanceof MemoryLimitError)); // true
+ * ```
+ */
 export class MemoryLimitError extends AfarError {}
-/** A task, or one that it depends on, was cancelled. */
+
+/**
+ * A task, or one that it depends on, was cancelled.
+ *
+ * ```ts
+ * import { afar, CancelledError } from "@afar/core";
+ *
+ * const endless = afar.run("for (;;);");
+ * endless.cancel();
+ * console.log(await endless.catch((error) => error instanceof CancelledError)); // true
+ * ```
+ */
 export class CancelledError extends AfarError {}
-/** A task reached for something that it was not granted. */
+
+/**
+ * A task reached for something that it was not granted.
+ *
+ * ```ts
+ * import { afar, PermissionError } from "@afar/core";
+ *
+ * console.log(await afar.get("process.env.HOME").catch((error) => error instanceof PermissionError)); // true
+ * ```
+ */
 export class PermissionError extends AfarError {}
-/** A value, a source text or a task's output is past one of afar's fixed limits. */
+
+/**
+ * A value, a source text or a task's output is past one of afar's fixed limits.
+ *
+ * ```ts
+ * import { afar, LimitError } from "@afar/core";
+ *
+ * const restless = afar.get("for (;;) setTimeout(() => {}, 1_000);");
+ * console.log(await restless.catch((error) => error instanceof LimitError)); // true
+ * ```
+ */
 export class LimitError extends AfarError {}
-/** A worker or thread was lost, and with it something that cannot be computed again. */
+
+/**
+ * A worker or thread was lost, and with it something that cannot be computed again.
+ *
+ * ```ts
+ * import { afar, WorkerLostError } from "@afar/core";
+ *
+ * const sum = () => afar.submit((list: number[]) => list.reduce((a, b) => a + b), afar.scatter([1, 2, 3]));
+ * // Scattered data has no recipe, so if its worker dies it must be sent again.
+ * console.log(await sum().catch((error) => error instanceof WorkerLostError ? sum() : Promise.reject(error))); // 6
+ * ```
+ */
 export class WorkerLostError extends AfarError {}
-/** An actor's state is gone. */
+
+/**
+ * An actor's state is gone.
+ *
+ * ```ts
+ * import { ActorLostError, afar } from "@afar/core";
+ *
+ * class Spinner {
+ *   spin() {
+ *     for (;;);
+ *   }
+ * }
+ * using spinner = afar.with({ timeout: 200 }).actor(Spinner);
+ * await spinner.spin().catch(() => {});
+ * console.log(await spinner.spin().catch((error) => error instanceof ActorLostError)); // true
+ * ```
+ */
 export class ActorLostError extends AfarError {}
-/** The cluster cannot be reached, or cannot do what was asked. */
+
+/**
+ * The cluster cannot be reached, or cannot do what was asked.
+ *
+ * ```ts
+ * import { ClusterError, localCluster } from "@afar/core";
+ *
+ * const afar = await localCluster({ threads: 1 });
+ * await afar.close();
+ * console.log(await afar.get(() => 1).catch((error) => error instanceof ClusterError)); // true
+ * ```
+ */
 export class ClusterError extends AfarError {}
 
 /** afar's error classes by name, which is how they travel. */

@@ -1,7 +1,16 @@
 import type { Fault } from "./errors.ts";
 import type { Value } from "./value.ts";
 
-/** What a sandbox may reach on its worker's host. */
+/**
+ * What a sandbox may reach on its worker's host.
+ *
+ * ```ts
+ * import { afar, type Allow } from "@afar/core";
+ *
+ * const allow: Allow = { env: ["PATH"] };
+ * console.log(await afar.with({ allow }).get("typeof process.env.PATH")); // string
+ * ```
+ */
 export interface Allow {
   /** Folders and files that it may read. */
   read?: string[];
@@ -84,7 +93,15 @@ export interface WorkerOffer {
   ceiling?: Ceiling;
 }
 
-/** A worker as `afar.cluster.workers()` shows it. */
+/**
+ * A worker as `afar.cluster.workers()` shows it.
+ *
+ * ```ts
+ * import { afar } from "@afar/core";
+ *
+ * for (const { name, storedBytes, memory } of await afar.cluster.workers()) console.log(name, storedBytes / memory);
+ * ```
+ */
 export interface WorkerInfo {
   name: string;
   threads: number;
@@ -95,7 +112,17 @@ export interface WorkerInfo {
   spilledBytes: number;
 }
 
-/** One step in the life of a task. */
+/**
+ * One step in the life of a task.
+ *
+ * ```ts
+ * import { afar } from "@afar/core";
+ *
+ * const future = afar.run(() => 1);
+ * await future.wait();
+ * for (const { time, event, worker } of await afar.cluster.story(future)) console.log(new Date(time), event, worker);
+ * ```
+ */
 export interface StoryEntry {
   key: string;
   /** Milliseconds since 1970. */

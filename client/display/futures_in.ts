@@ -2,7 +2,16 @@ import type { GraphNode } from "../../wire/client_messages.ts";
 import { show } from "../../wire/units.ts";
 import { type Binding, bindingOf, type Future } from "../future.ts";
 
-/** A future, or any nesting of iterables and records of them, such as the named results of a block. */
+/**
+ * A future, or any nesting of iterables and records of them, such as the named results of a block.
+ *
+ * ```ts
+ * import { afar, type Futures, progress } from "@afar/core";
+ *
+ * const work: Futures = { one: afar.run(() => 1), more: afar.map(Math.sqrt, [4, 9]) };
+ * await progress(work);
+ * ```
+ */
 export type Futures = Future | Iterable<Futures> | { readonly [name: string]: Futures };
 
 /** Each future in a structure, once. `action` is for the error if it holds anything else. */

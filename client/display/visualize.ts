@@ -24,7 +24,16 @@ export interface TaskGraph {
   toSvg(): string;
 }
 
-/** A graph that is on its way. A notebook shows it without `await`. */
+/**
+ * A graph that is on its way. A notebook shows it without `await`.
+ *
+ * ```ts
+ * import { afar, visualize } from "@afar/core";
+ *
+ * const svg = await visualize(afar.run(() => 1)).toSvg();
+ * console.log(svg.includes("<svg")); // true
+ * ```
+ */
 export interface PendingTaskGraph extends Promise<TaskGraph> {
   /** A picture of it. */
   toSvg(): Promise<string>;

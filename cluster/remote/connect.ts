@@ -12,7 +12,15 @@ import { readTrustedCertificates, readVariable } from "../net/environment.ts";
 import { newSecret, sessionOf } from "../net/secrets.ts";
 import type { RemoteLink } from "./remote_link.ts";
 
-/** How to be let in to a served cluster. */
+/**
+ * How to be let in to a served cluster.
+ *
+ * ```ts no-run
+ * import { connect } from "@afar/core";
+ *
+ * await using afar = await connect("https://afar.example.com", { token: "…", reconnectTimeout: "5m" });
+ * ```
+ */
 export interface ConnectOptions {
   /** The server's `AFAR_TOKEN`. That variable here, unless given. */
   token?: string;
