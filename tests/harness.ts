@@ -39,9 +39,16 @@ export interface TestEngine {
   skips?: Record<string, string>;
   /** What must be installed for it. */
   tools?: Tool[];
+  /** For an engine whose tasks take milliseconds each: the most tasks in a `crowd`. */
+  largestCrowd?: number;
 }
 
 const engine: TestEngine = await import(`./engines/${engineName}.ts`);
+
+/** How many tasks a case that is about numbers runs. With `AFAR_TEST_FULL_SIZE`, every engine runs them all. */
+export function crowd(wanted: number): number {
+  return process.env.AFAR_TEST_FULL_SIZE ? wanted : Math.min(wanted, engine.largestCrowd ?? wanted);
+}
 
 export interface CaseOptions {
   /** A cluster of the case's own. Without it, the file's cases share one worker with two threads. */

@@ -22,7 +22,7 @@ export async function run(_: string[], flags: Flags): Promise<number> {
     log,
   };
   const engine = await startDask(flags);
-  const stopped = new Promise<void>((resolve) => onStopSignal(resolve));
+  const stopped = new Promise<void>((resolve) => onStopSignal(() => resolve()));
   const server = await serveWith({ startWorker, engine }, options).catch(async (error) => {
     await engine?.close();
     throw error;

@@ -27,9 +27,6 @@ interface Answer<Data> {
 
 /** The bridge's main module. Python needs files, so a package that was loaded by URL has them copied to `folder`. */
 async function scriptIn(folder: string): Promise<string> {
-  if (!packageRoot || ("Deno" in globalThis && Deno.build.standalone)) {
-    throw new ClusterError("Cannot use Dask from a bundle or a compiled program. Run an installed afar.");
-  }
   const base = new URL("cluster/dask/python/", packageRoot);
   if (base.protocol === "file:") return fileURLToPath(new URL(MODULES[0], base));
   await Promise.all(MODULES.map(async (name) => {

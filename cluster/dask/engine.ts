@@ -40,7 +40,8 @@ export interface DaskOptions {
 
 /** Where a worker finds the executor unless its own environment says otherwise. */
 function executorEntry(): string {
-  const url = mainModuleUrl("cluster/dask/executor_main.ts")!;
+  const url = mainModuleUrl("cluster/dask/executor_main.ts");
+  if (!url) throw new ClusterError("Cannot use Dask from a bundle or a compiled program. Run an installed afar.");
   return process.env.AFAR_DASK_EXECUTOR || (url.protocol === "file:" ? fileURLToPath(url) : url.href);
 }
 

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { currentTask } from "../../mod.ts";
-import { conformanceSuite, eventually, failure } from "../harness.ts";
+import { conformanceSuite, crowd, eventually, failure } from "../harness.ts";
 
 const test = conformanceSuite();
 const pair = { workers: [{ name: "a", threads: 1 }, { name: "b", threads: 1, resources: { GPU: 1 } }] };
@@ -55,9 +55,9 @@ for (const [name, cluster] of [["thread", { threads: 2 }], ["worker", pair]]) {
       while (n < 0);
       return n;
     };
-    await afar.gather(afar.map(work, Array(500).keys()));
-    const [slow, ...quick] = afar.map(work, [-1, ...Array(300).keys()]);
-    assert.deepEqual(await afar.gather(quick), [...Array(300).keys()]);
+    await afar.gather(afar.map(work, Array(crowd(500)).keys()));
+    const [slow, ...quick] = afar.map(work, [-1, ...Array(crowd(300)).keys()]);
+    assert.deepEqual(await afar.gather(quick), [...Array(crowd(300)).keys()]);
     slow.cancel();
   }, { only: "sandbox", cluster });
 }

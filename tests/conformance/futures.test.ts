@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { asCompleted, CancelledError, currentTask } from "../../mod.ts";
-import { conformanceSuite, eventually, failure } from "../harness.ts";
+import { conformanceSuite, crowd, eventually, failure } from "../harness.ts";
 
 const test = conformanceSuite();
 const sandbox = { only: "sandbox" };
@@ -227,7 +227,7 @@ test("mapStream gives results while its source stalls, and errors in their place
 });
 
 test("scattering, using and releasing with no pause gives right answers", async (afar) => {
-  const answers = Array.from({ length: 1_000 }, (_, n) => {
+  const answers = Array.from({ length: crowd(1_000) }, (_, n) => {
     using value = afar.scatter({ n });
     return afar.submit(({ n }) => n * 2, value);
   });
@@ -235,7 +235,7 @@ test("scattering, using and releasing with no pause gives right answers", async 
 }, sandbox);
 
 test("long chains and wide fan-ins finish, fail and cancel", async (afar) => {
-  const size = 3_000;
+  const size = crowd(3_000);
   const chain = (first) => Array.from({ length: size }).reduce((last) => afar.submit(add, last, 1), first);
   const fanIn = (first) => afar.submit((list) => list.reduce(add), afar.map((n) => n + first, Array(size).fill(1)));
   for (const build of [chain, fanIn]) {

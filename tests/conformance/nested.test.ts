@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { asCompleted, currentTask } from "../../mod.ts";
-import { conformanceSuite, failure } from "../harness.ts";
+import { conformanceSuite, crowd, failure } from "../harness.ts";
 
 const test = conformanceSuite();
 const sandbox = { only: "sandbox" };
@@ -12,20 +12,22 @@ test("tasks that wait for their children share one thread", async (afar) => {
     const [a, b] = [afar.submit(fib, n - 1), afar.submit(fib, n - 2)];
     return await a + await b;
   };
-  assert.equal(await afar.submit(fib, 12), 144);
+  const [n, expected] = crowd(465) < 465 ? [8, 21] : [12, 144];
+  assert.equal(await afar.submit(fib, n), expected);
 }, { cluster: { threads: 1 } });
 
-test("a thousand blocks wait at once, each with its own state", async (afar) => {
+test("a crowd of blocks wait at once, each with its own state", async (afar) => {
+  const size = crowd(1_000);
   const [arrived, go] = [afar.queue("arrived"), afar.event("go")];
   const waiters = afar.map(async (n) => {
     const own = { n };
     await arrived.put(n);
     await go.wait();
     return own.n;
-  }, Array(1_000).keys());
-  for (let i = 0; i < 1_000; i++) await arrived.get();
+  }, Array(size).keys());
+  for (let i = 0; i < size; i++) await arrived.get();
   await go.set();
-  assert.deepEqual(await afar.gather(waiters), [...Array(1_000).keys()]);
+  assert.deepEqual(await afar.gather(waiters), [...Array(size).keys()]);
   await go.clear();
 });
 

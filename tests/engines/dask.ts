@@ -10,6 +10,8 @@ import { python } from "../needs.ts";
 
 export const tools: TestEngine["tools"] = ["dask"];
 
+export const largestCrowd = 100;
+
 export const skips: TestEngine["skips"] = {
   "a task that no worker can run fails at once on an embedded cluster":
     "such a Dask worker may yet join, so the task waits with a warning",
