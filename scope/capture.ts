@@ -4,6 +4,7 @@ import process from "node:process";
 import { type AnyFunction, type Capture, type CaptureContext, SHOW_NAME, type Shows } from "../wire/code.ts";
 import { NotSerializableError } from "../wire/errors.ts";
 import { blockExports } from "../wire/host_realm.ts";
+import { packageRoot } from "../wire/package_root.ts";
 import { noVariables, type Variables } from "../wire/probe.ts";
 import {
   addProperties,
@@ -16,18 +17,18 @@ import {
 } from "../wire/probe_closure.ts";
 import { compile } from "./compile.ts";
 import { callerPlaces } from "./frames.ts";
-import { groupByVariable } from "./grouping.ts";
+import { groupByVariable, isAlias } from "./grouping.ts";
 import { importOf, noteImports } from "./library/imports.ts";
-import { pruneNamespaces, readExport } from "./namespaces.ts";
+import { pruneNamespaces, readExport, standInForNamespace } from "./namespaces.ts";
 import { notebookVariables } from "./notebook.ts";
 import { noteCellImports } from "./notebook_imports.ts";
 import { notebookImportOf } from "./notebook_packages.ts";
 import { codeFor, fileOf } from "./origins.ts";
 import { isPreloading } from "./preloaded.ts";
 import { recoverOriginal, seemsDeclared } from "./recover.ts";
-import { nameInText, withRenamed } from "./renamed.ts";
 import { isBuiltIn, runtime } from "./runtime.ts";
 import { type Source, sourceOf, variablesOf, writtenSource } from "./source.ts";
+import { nameInText, withRenamed } from "./written_names.ts";
 
 const PRELOAD = "bun --preload @afar/core/register";
 
@@ -39,12 +40,13 @@ const surroundings: Surroundings = {
   },
   advice() {
     if (runtime.isNotebook) {
-      {
-        return "In a notebook or REPL, afar reads only top-level variables. A block can `await import()` your modules.";
-      }
+      return "In a notebook or REPL, afar reads only top-level variables. A block can `await import()` your modules.";
     }
     if (runtime.name === "deno") return "Or let afar read closures: run Deno with --allow-sys";
     if (runtime.name !== "bun") return undefined;
+    if (!packageRoot && !isPreloading()) {
+      return "Or let afar read closures: build with bundlerPlugin of @afar/core/register";
+    }
     return isPreloading()
       ? "If a package made it, as with a schema, its variables cannot be read: make it inside the block."
       : `Or let afar read closures: ${PRELOAD}`;
@@ -98,14 +100,13 @@ function read(fn: AnyFunction, role: Role, context: CaptureContext, results?: st
   }
   if (source.kind === "engine" && typeof compiled !== "string") {
     const engine = source;
-    const suspect = {
-      text: source.text,
-      file: () => fileOf(fn, engine, noVariables) ?? callerPlaces(context.site)[0]?.file,
-    };
-    context = withRenamed(context, compiled.free, suspect);
+    const findFile = () => fileOf(fn, engine, noVariables) ?? callerPlaces(context.site)[0]?.file;
+    context = withRenamed(context, engine.text, compiled.free, findFile);
     const { unknownResults } = compiled;
     if (unknownResults.length > 0) {
-      const names = results!.map((name) => unknownResults.includes(name) ? nameInText(name, suspect) : name);
+      const names = results!.map((name) =>
+        unknownResults.includes(name) ? nameInText(engine.text, name, findFile) : name
+      );
       compiled = compileSource(source, role, names, context.shows);
     }
   }
@@ -152,5 +153,7 @@ export const capture: Capture = {
   readFunction: (fn, entry, context, holder) =>
     readExport(fn) ?? read(fn, entry ? "entry" : "helper", context, undefined, holder),
   groupByVariable: (closures, name) => groupByVariable(closures as ReadClosure[], name),
+  isAlias: (owner, name, other, alias) => isAlias(owner as ReadClosure, name, other as ReadClosure, alias),
+  standInFor: standInForNamespace,
   importOf: runtime.isNotebook ? (value) => importOf(value) ?? notebookImportOf(value) : importOf,
 };

@@ -2,14 +2,15 @@
 import type { Scope } from "eslint-scope";
 import type { AnyFunction } from "../wire/code.ts";
 import { NotSerializableError } from "../wire/errors.ts";
-import { groupByAssigning } from "../wire/probe.ts";
+import { groupByAssigning, isAliasByAssigning } from "../wire/probe.ts";
 import type { ReadClosure } from "../wire/probe_closure.ts";
 import { contextsHolding } from "./heap.ts";
 import { InspectedVariables } from "./inspected.ts";
 import { canInspect, type ScopeCopy } from "./inspector.ts";
 import { ExportVariables } from "./namespaces.ts";
 import { NotebookVariables } from "./notebook.ts";
-import { type Declaration, declarationOf, originOf } from "./scripts.ts";
+import { type Declaration, declarationOf, exportOf, findWritten, originOf } from "./scripts.ts";
+import { isClass, isFunction, walk } from "./syntax.ts";
 import type { Syntax } from "./typescript_syntax.ts";
 
 const UNSET = Symbol("not initialised");
@@ -37,12 +38,28 @@ function holdsOwnObject(scope: Scope, copy: ScopeCopy): boolean {
   });
 }
 
+const startOf = ({ variable }: Declaration): number => (variable.identifiers[0] as unknown as Syntax).start;
+const isSameDeclaration = (a: Declaration, b: Declaration) => a.script.id === b.script.id && startOf(a) === startOf(b);
+
+/** Whether a function is made at most once each time that the scope of a variable is entered. */
+function isMadeOnce({ variable }: Declaration, { fn, location }: InspectedVariables): boolean {
+  const written = location && findWritten(fn, location)?.written;
+  if (!written) return false;
+  const { block } = variable.scope as unknown as { block: Syntax };
+  if (variable.scope.type === "for" || variable.scope.type === "module") return false;
+  let repeats = false;
+  const isBeside = (node: Syntax) => node.start > written.start || node.end < written.end || node === written.node;
+  walk(block, (node) => {
+    repeats ||= node !== block && (isFunction(node) || isClass(node) || /^(?:For|While|DoWhile)/.test(node.type));
+  }, isBeside);
+  return !repeats;
+}
+
 function compareDeclarations(a: Declaration, b: Declaration, copy: ScopeCopy): boolean | undefined {
   const [first, second] = [originOf(a), originOf(b)];
   // Behind a package's name, the same name with the same value is taken for the same export.
   if (!first || !second) return [first, second].every((known) => !known || known.variable.scope.type === "module");
-  const startOf = ({ variable }: Declaration) => (variable.identifiers[0] as unknown as Syntax).start;
-  if (first.script.id !== second.script.id || startOf(first) !== startOf(second)) return false;
+  if (!isSameDeclaration(first, second)) return false;
   const { scope } = first.variable;
   return scope.type === "module" || holdsOwnObject(scope as Scope, copy) || undefined;
 }
@@ -57,6 +74,9 @@ function compare(a: InspectedVariables, b: InspectedVariables, name: string): bo
   const differ = (key: string) => !Object.is(valueIn(first, key), valueIn(second, key));
   if (!isTopLevel(first) && Object.getOwnPropertyNames(first.object).some(differ)) return false;
   const [one, other] = [a, b].map(({ fn, location }) => declarationOf(fn, location, name));
+  // Two functions from one text come from two calls of a factory, if a call makes only one.
+  const isTwin = a.fn !== b.fn && JSON.stringify(a.location) === JSON.stringify(b.location);
+  if (one && isTwin && isMadeOnce(one, a)) return false;
   return one && other && compareDeclarations(one, other, first);
 }
 
@@ -125,4 +145,25 @@ export function groupByVariable(closures: ReadClosure[], name: string): ReadClos
   });
   return [cells, ...groups, ...groupByAssigning(probed, name), ...[...own, ...alone].map((closure) => [closure])]
     .filter((group) => group.length > 0);
+}
+
+/** The variable at the top level of a module that a closure's name leads to, through any imports. */
+function moduleOriginOf({ variables }: ReadClosure, name: string): Declaration | undefined {
+  if (variables instanceof ExportVariables) {
+    const { importedAt } = variables;
+    return importedAt && exportOf(importedAt.scriptId, importedAt.name, name);
+  }
+  if (!(variables instanceof InspectedVariables) || variables.scopeWith(name)?.description !== "Module") return;
+  const declaration = declarationOf(variables.fn, variables.location, name);
+  return declaration && originOf(declaration);
+}
+
+/** Whether `alias` is another name for a variable that `owner` assigns to, as after `import { name as alias }`. */
+export function isAlias(owner: ReadClosure, name: string, other: ReadClosure, alias: string): boolean {
+  const { variables } = owner;
+  if (!(variables instanceof InspectedVariables)) return isAliasByAssigning(variables, name, other.variables, alias);
+  // An import cannot be assigned to. Asking this first spares most scripts from being parsed.
+  if (other.code.assigned.includes(alias) || variables.scopeWith(name)?.description !== "Module") return false;
+  const [origin, target] = [moduleOriginOf(other, alias), moduleOriginOf(owner, name)];
+  return origin !== undefined && target !== undefined && isSameDeclaration(origin, target);
 }

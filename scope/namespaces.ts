@@ -4,13 +4,21 @@ import type { AnyFunction } from "../wire/code.ts";
 import type { Variables } from "../wire/probe.ts";
 import type { Compiled, ReadClosure } from "../wire/probe_closure.ts";
 import { compile } from "./compile.ts";
+import { InspectedVariables } from "./inspected.ts";
 import { importOf } from "./library/imports.ts";
 
 type Namespace = Record<string, unknown>;
 
+/** A script that has each module under a name of its own, which is the way to that module's text on Deno. */
+const importers = new WeakMap<Namespace, { scriptId: string; name: string }>();
+
 /** The exports of a module, as the variables that they are. */
 export class ExportVariables implements Variables {
   constructor(readonly namespace: Namespace) {}
+
+  get importedAt(): { scriptId: string; name: string } | undefined {
+    return importers.get(this.namespace);
+  }
 
   has(name: string): boolean {
     return name in this.namespace;
@@ -58,13 +66,21 @@ function prune(namespace: Namespace, keys: string[]): object {
   return known.get(keys)!;
 }
 
+/** What travels for a module that is used as a whole: all of its exports. */
+export function standInForNamespace(value: object): object | undefined {
+  if (!types.isModuleNamespaceObject(value)) return undefined;
+  const parts = Object.keys(value).map((key) => [key, describeExport(value as Namespace, key)]);
+  return Object.create(null, Object.fromEntries(parts));
+}
+
 /** Of a module that is used only as `module.name`, just those names travel. A package's travels as a reference. */
-export function pruneNamespaces({ names, values }: ReadClosure, { properties }: Compiled): void {
-  for (const [name, keys] of properties) {
-    const index = names.indexOf(name);
-    const value = values[index];
-    if (types.isModuleNamespaceObject(value) && !importOf(value as object)) {
-      values[index] = prune(value as Namespace, keys);
-    }
-  }
+export function pruneNamespaces({ names, values, variables }: ReadClosure, { properties }: Compiled): void {
+  values.forEach((value, index) => {
+    if (!types.isModuleNamespaceObject(value) || importOf(value as object)) return;
+    const name = names[index];
+    const scriptId = variables instanceof InspectedVariables && variables.knownLocation?.scriptId;
+    if (scriptId) importers.set(value as Namespace, { scriptId, name });
+    const keys = properties.find(([used]) => used === name)?.[1];
+    if (keys) values[index] = prune(value as Namespace, keys);
+  });
 }

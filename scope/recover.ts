@@ -128,6 +128,8 @@ export function loadedFiles(): string[] {
   return paths.filter((path) => /\.[cm]?[jt]sx?$/.test(path) && !isOwnFile(path));
 }
 
+const isPackage = (path: string) => /[\\/]node_modules[\\/]/.test(path);
+
 /** The one function among several that a call was given, if the others differ from it. */
 function choose(matches: Candidate[], place: Place | undefined): Candidate | undefined {
   // A tail call leaves no frame, so the call in the stack must be seen to be one of afar's.
@@ -163,7 +165,6 @@ export function recoverOriginal(
     const shape = shapeOf(text);
     const search = (paths: string[]) =>
       paths.flatMap((path) => candidatesIn(path, words)).filter((candidate) => candidate.shapes.includes(shape));
-    const isPackage = (path: string) => /[\\/]node_modules[\\/]/.test(path);
     const callers = callerPlaces(site).map(({ file }) => file);
     const matches = search([...new Set([...callers, ...loaded.filter((path) => !isPackage(path))])]);
     known = { matches: matches.length > 0 ? matches : search(loaded.filter(isPackage)), loaded: loaded.length };
@@ -177,8 +178,9 @@ export function recoverOriginal(
 const verdicts = new TextCache<boolean>();
 
 /**
- * Whether a name that passes for a global is a variable after all, going by the files of the call. Only a file that
- * seems to declare the name is parsed, and the function is taken to be the shortest there with all of its words.
+ * Whether a name that passes for a global is a variable after all, going by the files of the call and, on Bun, all the
+ * user's. Only a file that seems to declare the name is parsed. The function is one there that Bun turns into the text,
+ * or else the shortest with all of its words.
  */
 export function seemsDeclared(name: string, text: string, site: Error | undefined): boolean {
   const key = `${name} ${text}`;
@@ -188,10 +190,16 @@ export function seemsDeclared(name: string, text: string, site: Error | undefine
   const declares = new RegExp(
     `\\b(?:const|let|var|function|class|enum|as|import)[\\s*]+${word}\\b|[{[(,:]\\s*${word}\\s*[\\]}),:=]|\\b${word}\\s*=>`,
   );
-  const suspects = callerPlaces(site).map(({ file }) => file).filter((file) => declares.test(entryOf(file).source));
+  const loaded = Bun ? loadedFiles().filter((path) => !isPackage(path)) : [];
+  const suspects = [...new Set([...callerPlaces(site).map(({ file }) => file), ...loaded])]
+    .filter((file) => declares.test(entryOf(file).source));
   const words = suspects.length > 0 ? wordsOf(text) : [];
-  const [shortest] = suspects.flatMap((file) => candidatesIn(file, words))
+  const candidates = suspects.flatMap((file) => candidatesIn(file, words))
     .filter((candidate) => words.every((word) => candidate.text.includes(word)))
     .sort((a, b) => a.text.length - b.text.length);
-  return verdicts.set(key, shortest?.declared.includes(name) ?? false);
+  const exact = candidates.filter(({ shapes }) => shapes.includes(shapeOf(text)));
+  const shortest = candidates.filter((candidate) => candidate.text.length === candidates[0].text.length);
+  const callers = callerPlaces(site).map(({ file }) => file);
+  const likely = exact.length > 0 ? exact : shortest.filter(({ file }) => callers.includes(file));
+  return verdicts.set(key, likely.some(({ declared }) => declared.includes(name)));
 }

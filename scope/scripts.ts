@@ -54,7 +54,8 @@ export function copiesBefore(text: string, location: Location): number {
   return script.functions.filter(({ start, end }) => end <= offset && script.text.slice(start, end) === text).length;
 }
 
-function findWritten(fn: AnyFunction, location: Location): { script: Script; written: Written } | undefined {
+/** The syntax of a function. */
+export function findWritten(fn: AnyFunction, location: Location): { script: Script; written: Written } | undefined {
   const script = scriptOf(location.scriptId);
   if (!script) return undefined;
   const offset = script.lineStarts[location.lineNumber] + location.columnNumber;
@@ -80,8 +81,18 @@ function moduleVariable(script: Script, name: string): Variable | undefined {
   return script.scopes.scopes.find(({ type }) => type === "module")?.set.get(name);
 }
 
+/** Where an import leads: by its path, or else through the import map. Empty for a package. */
+function urlOfImport(specifier: string, importer: string): string {
+  if (/^(?:\.{0,2}\/|file:|https?:)/.test(specifier)) return URL.parse(specifier, importer)?.href ?? "";
+  try {
+    return import.meta.resolve(specifier);
+  } catch {
+    return "";
+  }
+}
+
 function exported(from: Script, specifier: string, name: string, seen: Set<string>): Declaration | undefined {
-  const id = /^\.{0,2}\//.test(specifier) && scriptAt(URL.parse(specifier, urlOf(from.id))?.href ?? "");
+  const id = scriptAt(urlOfImport(specifier, urlOf(from.id)));
   const script = id && !seen.has(`${id} ${name}`) ? scriptOf(id) : undefined;
   if (!script) return undefined;
   seen.add(`${id} ${name}`);
@@ -104,6 +115,13 @@ function exported(from: Script, specifier: string, name: string, seen: Set<strin
       exported(script, statement.source.value, name, seen);
     if (found) return found;
   }
+}
+
+/** The variable behind `name.key`, where a script has `name` from `import * as name`. */
+export function exportOf(scriptId: string, name: string, key: string): Declaration | undefined {
+  const script = scriptOf(scriptId);
+  const { node, parent } = (script && moduleVariable(script, name))?.defs[0] as unknown as Syntax ?? {};
+  return node?.type === "ImportNamespaceSpecifier" ? exported(script!, parent.source.value, key, new Set()) : undefined;
 }
 
 /** Follows an import to the variable that another module declares. Gives up at a package's name. */

@@ -77,6 +77,10 @@ export interface Capture {
   readFunction(fn: AnyFunction, entry: boolean, context: CaptureContext, holder?: object): Closure | string;
   /** Splits closures that all have `name` into those that have the very same variable. */
   groupByVariable(closures: Closure[], name: string): Closure[][];
+  /** Whether `name` of one closure and `alias` of another, which hold the same value, are the very same variable. */
+  isAlias(owner: Closure, name: string, other: Closure, alias: string): boolean;
+  /** What travels in place of one of the user's modules that was imported as a whole. */
+  standInFor?(namespace: object): object | undefined;
   /** Says which package a value came from, of those that the functions read so far import. */
   importOf(value: object): Imported | undefined;
 }
@@ -89,6 +93,8 @@ export interface Cell {
 /** A revived function whose variables are still to be set, as they may lead back to it. */
 export interface Revived {
   fn: AnyFunction;
+  /** Reads the variable `names[index]`. */
+  get(index: number): unknown;
   /** Sets the variable `names[index]`. */
   set(index: number, value: unknown): void;
   /** Sets the object that `super` starts from. */

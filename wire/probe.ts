@@ -88,6 +88,23 @@ function isClass(fn: AnyFunction): boolean {
     Function.prototype.toString.call(fn).startsWith("class");
 }
 
+/** Whether two names are one variable: assigns through the first, and sees whether the second notices. */
+export function isAliasByAssigning(owner: Variables, name: string, other: Variables, alias: string): boolean {
+  if (!owner.has(name) || !other.has(alias)) return false;
+  const value = owner.get(name);
+  const token = {};
+  try {
+    if (!owner.set?.(name, token)) return false;
+  } catch {
+    return false;
+  }
+  try {
+    return other.get(alias) === token;
+  } finally {
+    owner.set(name, value);
+  }
+}
+
 /** Splits items by which variable `name` is to each: assigns through one, and sees which of the others notice. */
 export function groupByAssigning<T extends { variables: Variables }>(items: T[], name: string): T[][] {
   const groups: T[][] = [];

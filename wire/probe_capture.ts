@@ -1,7 +1,7 @@
 /** Reads the functions that revived code makes, in a realm that has no parser. */
 import type { AnyFunction, Capture, CaptureContext } from "./code.ts";
 import { errorOf, type Fault, NotSerializableError } from "./errors.ts";
-import { groupByAssigning, markOf, noVariables, probeVariables, type Variables } from "./probe.ts";
+import { groupByAssigning, isAliasByAssigning, markOf, noVariables, probeVariables, type Variables } from "./probe.ts";
 import {
   addProperties,
   bindVariables,
@@ -81,6 +81,8 @@ export function probeCapture(compile: (request: CompileRequest) => unknown): Cap
     },
     readFunction: (fn, entry, context, holder) => read(fn, entry ? "entry" : "helper", context, undefined, holder),
     groupByVariable: (closures, name) => groupByAssigning(closures as ReadClosure[], name),
+    isAlias: (owner, name, other, alias) =>
+      isAliasByAssigning((owner as ReadClosure).variables, name, (other as ReadClosure).variables, alias),
     importOf: () => undefined,
   };
 }

@@ -137,11 +137,7 @@ export function bindVariables(
     closure.values.push(value);
   }
   if (missing.length === 0) return closure;
-  const isHostGlobal = (name: string) => surroundings.isBuiltIn(name, true) && !variables.hides?.(name, false);
-  const advice = missing.every(isHostGlobal)
-    ? `A sandbox has no global '${missing[0]}': import a node: module in its place, or use isolation: "native".`
-    : variables.hides && surroundings.advice();
-  throw missingError(subject(), role, missing, advice);
+  throw missingError(subject(), role, missing, variables.hides && surroundings.advice());
 }
 
 /** The classes of methods with computed keys, which travel apart from the text that they were written in. */

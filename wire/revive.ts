@@ -60,7 +60,8 @@ export function reviveFunction(
   }
   if (code.name !== undefined) Object.defineProperty(fn, "name", { value: code.name, configurable: true });
   if (names.length > 0) views.set(fn, () => [accessors()]);
-  return { fn, set, setHome: (home) => void Object.setPrototypeOf(made, home) };
+  const get = (index: number) => accessors()[names[index]];
+  return { fn, get, set, setHome: (home) => void Object.setPrototypeOf(made, home) };
 }
 
 const TOKEN = /\s+|\/\/.*|\/\*[^]*?\*\/|("(?:\\[^]|[^"\\])*"|'(?:\\[^]|[^'\\])*'|#?[\w$\u0080-\uffff]+|[^])/y;

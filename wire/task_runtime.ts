@@ -2,7 +2,7 @@
 import type { Codec } from "./codec/codec.ts";
 import type { DecodeOptions } from "./codec/decode.ts";
 import type { Encoded, EncodeOptions } from "./codec/encode.ts";
-import type { HandleRecord } from "./codec/graph.ts";
+import type { Graph, HandleRecord } from "./codec/graph.ts";
 import type { Realm } from "./codec/realm.ts";
 import type { TaskKind } from "./tasks.ts";
 import { Flag, type Parts } from "./value.ts";
@@ -35,6 +35,15 @@ const isThenable = (value: unknown): value is PromiseLike<unknown> =>
   (typeof value === "object" || typeof value === "function") &&
   typeof (value as PromiseLike<unknown>)?.then === "function";
 
+const variablesIn = ({ body }: Encoded): string[] =>
+  (body as Graph)[2].flatMap((special) => special.kind === "function" ? special.names : []);
+
+/** Whether two encoded functions lead to the same object, or to variables of the same name. */
+function overlap(a: Encoded, b: Encoded): boolean {
+  const names = new Set(variablesIn(a));
+  return variablesIn(b).some((name) => names.has(name)) || [...a.nodes!.keys()].some((node) => b.nodes!.has(node));
+}
+
 /** One task, or one actor with all its calls. */
 export class TaskRuntime {
   /** Dependencies decoded so far. Each is one object however often it is named. */
@@ -48,6 +57,7 @@ export class TaskRuntime {
   #client: TaskClient | undefined;
   #program: unknown;
   #shared: { nodes?: unknown[] } = {};
+  #groups: Map<string, unknown[]> = new Map();
   #actor: Record<string, unknown> | undefined;
   #openCalls = 0;
 
@@ -76,7 +86,7 @@ export class TaskRuntime {
     if (this.#openCalls++ > 0) this.lane++;
     try {
       const list = args ? this.#decode(args, deps) as unknown[] : [];
-      if (this.#actor) this.inputs.clear();
+      if (this.#actor) this.inputs.clear(), this.#groups.clear();
       const result = this.#invoke(kind, member!, list);
       if (isThenable(result)) {
         Promise.resolve(result).then((value) => this.#finish(call, kind, value), (error) => this.fail(call, error));
@@ -141,7 +151,7 @@ export class TaskRuntime {
     let results: Encoded[];
     try {
       if (kind === "actor") results = [];
-      else if (kind === "bundle") results = (value as unknown[]).map((item) => this.encode(item, { name: "result" }));
+      else if (kind === "bundle") results = this.#encodeNamed(value as unknown[]);
       else results = [this.encode(value, { name: "result" })];
       this.#client?.flush();
       this.#host.finish(call, results);
@@ -149,6 +159,19 @@ export class TaskRuntime {
     } catch (error) {
       this.fail(call, error);
     }
+  }
+
+  /** Each result is a value of its own, except that functions which may share state each take the others along. */
+  #encodeNamed(values: unknown[]): Encoded[] {
+    const results = values.map((value) => this.encode(value, { name: "result" }));
+    const places = [...values.keys()].filter((at) => typeof values[at] === "function");
+    const related = places.filter((at) => places.some((other) => other !== at && overlap(results[at], results[other])));
+    const list = related.map((at) => values[at]);
+    related.forEach((at, index) => {
+      const member = { group: this.#host.realm.identities.idOf(list), index };
+      results[at] = this.encode(list, { name: "result", member });
+    });
+    return results;
   }
 
   #openClient(): TaskClient {
@@ -161,6 +184,7 @@ export class TaskRuntime {
       realm: this.#host.realm,
       isProgram,
       program: this.#shared,
+      groups: this.#groups,
       dependency: deps && ((index) => this.input(deps[index])),
       handle: (handle, isHostile) => this.#openClient().makeHandle(handle, isHostile),
     };

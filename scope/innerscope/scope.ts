@@ -1,3 +1,4 @@
+import { refusedTypes } from "../../wire/codec/realm.ts";
 import { display } from "./display.ts";
 import type { Report } from "./rewrite.ts";
 import type { ScopedFunction } from "./scoped_function.ts";
@@ -100,6 +101,10 @@ export class Scope<Result = unknown> implements ReadonlyMap<string, unknown> {
   }
 
   static {
+    refusedTypes.set(
+      this.prototype,
+      "it is a Scope. Pass it as the block's variables, afar.run(block, scope), or send its `innerScope`.",
+    );
     display(this.prototype, ({ outerScope, innerScope, returnValue }) => ({
       title: "Scope",
       parts: { outerScope, innerScope, returnValue },

@@ -1,4 +1,5 @@
 import type { AnyFunction } from "../../wire/code.ts";
+import { refusedTypes } from "../../wire/codec/realm.ts";
 import { MissingBindingError } from "../../wire/errors.ts";
 import { mapStack } from "../stack.ts";
 import { display } from "./display.ts";
@@ -36,7 +37,7 @@ export interface ScopedFunction<Args extends unknown[], Result> {
  *
  * const rate = 2;
  * const price = innerscope.scopedFunction((count: number) => count * rate, { useClosures: false });
- * console.log(price.missing); // Set { "rate" }
+ * console.log([...price.missing]); // ["rate"]
  * console.log(price.bind({ rate: 5 })(3).returnValue); // 15
  * ```
  */
@@ -115,6 +116,10 @@ export class ScopedFunction<Args extends unknown[] = never, Result = unknown> ex
   }
 
   static {
+    refusedTypes.set(
+      this.prototype,
+      "it is a ScopedFunction, which runs on a worker only as a task of its own. Write afar.submit(scoped, ...args).",
+    );
     Object.assign(this.prototype, {
       // Its variables travel as the closure of `fn`. Supplied, they would also beat those of its helpers.
       [Symbol.for("afar.sendAs")](this: ScopedFunction) {
@@ -132,8 +137,7 @@ export class ScopedFunction<Args extends unknown[] = never, Result = unknown> ex
 /** Throws an error again, with the user's file and lines in place of the rewritten function's. */
 function rethrow(error: unknown): never {
   if (error instanceof Error && error.stack?.includes("afar-code-")) {
-    // Deno puts this between the name of evaluated code and the line.
-    Reflect.set(error, "stack", mapStack(error.stack.replace(/(afar-code-[\w-]+), <anonymous>/g, "$1")));
+    Reflect.set(error, "stack", mapStack(error.stack));
   }
   throw error;
 }

@@ -18,8 +18,8 @@ import { withoutProbes } from "../probes.ts";
 import { recoverOriginal } from "../recover.ts";
 import { isBuiltIn, runtime } from "../runtime.ts";
 import { type Source, sourceOf, variablesOf, writtenSource } from "../source.ts";
+import { writtenNames } from "../written_names.ts";
 import { OUTER, Rewriter } from "./rewrite.ts";
-import { writtenNames } from "./written_names.ts";
 
 const PRELOAD = "run with `bun --preload @afar/core/register`";
 

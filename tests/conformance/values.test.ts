@@ -214,3 +214,22 @@ test("functions and classes made in one block serve later ones", async (afar) =>
   });
   assert.deepEqual(await afar.get(() => [square instanceof Shape, scale(square), scale(new Shape(1))]), [true, 6, 3]);
 });
+
+test("text encoders and decoders arrive with their settings", async (afar) => {
+  const encoder = new TextEncoder();
+  const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
+  assert.equal(await afar.get(() => decoder.decode(encoder.encode("\ufeffé"))), "\ufeffé");
+});
+
+test("a class may have a key that is a well-known symbol of only some engines", async (afar) => {
+  class Tagged {
+    static label = "tagged";
+  }
+  Reflect.set(Tagged, Reflect.get(Symbol, "metadata") ?? Symbol.for("Symbol.metadata"), {});
+  assert.equal(await afar.get(() => Tagged.label), "tagged");
+});
+
+test("an error that a block returns shows the user's file", async (afar) => {
+  const [{ reason }] = await afar.get(() => Promise.allSettled([Promise.reject(new RangeError("kept"))]));
+  assert.match(reason.stack, /^RangeError: kept\n.*values\.test\.ts:\d+:\d+\)?$/);
+});

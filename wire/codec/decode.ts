@@ -16,6 +16,10 @@ export interface DecodeOptions {
   isProgram?: boolean;
   /** Receives the decoded nodes, or for arguments, supplies those of the program. */
   program?: { nodes?: unknown[] };
+  /** The lists behind the members decoded so far, so that other members come from the same one. */
+  groups?: Map<string, unknown[]>;
+  /** Receives each error in the value, once all of it is there. */
+  onError?(error: Error): void;
   dependency?(index: number): unknown;
   handle?(handle: HandleRecord, isHostile: boolean): unknown;
 }
@@ -102,6 +106,10 @@ export class Decoder {
 
   decode(): unknown {
     const { nodes, links, shells, options: { realm, program, isProgram } } = this;
+    const root = this.specials.get(0);
+    const member = root?.kind === "member" ? root : undefined;
+    const groups = this.mayRevive ? this.options.groups : undefined;
+    if (member && groups?.has(member.group)) return groups.get(member.group)![member.index];
     const late: Special[] = [];
     let hasCustom = false;
     for (const special of this.specials.values()) {
@@ -124,6 +132,10 @@ export class Decoder {
     if (hasCustom) this.parts.order().makeCustoms(this);
     for (const finish of this.finishers) finish();
     if (isProgram && program) program.nodes = nodes;
+    if (member) {
+      groups?.set(member.group, this.list(0));
+      nodes[0] = this.list(0)[this.checked(member.index)];
+    }
     if (this.isHostile) this.parts.order().refuseThenable(this);
     return nodes[0];
   }
@@ -160,6 +172,8 @@ export class Decoder {
         return realm.exportNamed(special.name);
       case "custom":
         return undefined;
+      case "member":
+        return this.list(special.at);
       case "symbol":
       case "intrinsic":
       case "prototype":

@@ -1,11 +1,29 @@
 /** Revives functions and classes. */
-import type { AnyFunction, Revived } from "../code.ts";
+import type { AnyFunction, Cell, Revived } from "../code.ts";
 import { reviveFunction } from "../revive.ts";
 import type { Decoder } from "./decode.ts";
 import type { FunctionRecord } from "./graph.ts";
 
 /** The classes that this realm revived, so that a program can bring their variables up to date. */
 const revivedClasses = new WeakMap<object, Revived>();
+
+const cellAt = (decoder: Decoder, index: number): Cell => decoder.cells[index] ??= { value: undefined };
+
+/** Makes a cell stand for a variable of a class that exists already, besides whatever it stood for. */
+function joinCell(cell: Cell, revived: Revived, index: number): void {
+  const { get, set } = Object.getOwnPropertyDescriptor(cell, "value")!;
+  let last = cell.value;
+  const assign = (value: unknown) => {
+    set?.(value);
+    revived.set(index, last = value);
+  };
+  const read = () => {
+    const own = revived.get(index);
+    assign(get && Object.is(own, last) ? get() : own);
+    return last;
+  };
+  Object.defineProperty(cell, "value", { get: read, set: assign, configurable: true });
+}
 
 /** Gives the function that a record stands for, and `revived` if it is still to be filled in. */
 export function makeFunction(
@@ -17,12 +35,13 @@ export function makeFunction(
   if (known && (realm.kind === "caller" || !decoder.mayRevive)) return { fn: known };
   // A class is one class wherever it turns up, or `instanceof` would fail. Any other function is its own copy.
   if (known && revivedClasses.has(known)) {
-    const isCurrent = isProgram && !record.cells;
-    return { fn: known, revived: isCurrent ? revivedClasses.get(known) : undefined };
+    const revived = isProgram ? revivedClasses.get(known) : undefined;
+    if (revived) record.cells?.forEach((cell, index) => cell >= 0 && joinCell(cellAt(decoder, cell), revived, index));
+    return { fn: known, revived };
   }
   if (!decoder.mayRevive) return { fn: decoder.parts.references().refuseCode(decoder, record.at, record.name) };
 
-  const cells = record.cells?.map((cell) => cell < 0 ? undefined : decoder.cells[cell] ??= { value: undefined });
+  const cells = record.cells?.map((cell) => cell < 0 ? undefined : cellAt(decoder, cell));
   const revived = reviveFunction(record.code, record.names, cells, realm.compile);
   const { fn } = revived;
   if (record.id !== undefined) {

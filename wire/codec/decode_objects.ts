@@ -46,6 +46,10 @@ function makeBuiltin(decoder: Decoder, described: Described): object {
       return makeError(described.base);
     case "DOMException":
       return new DOMException(described.message, described.name);
+    case "TextEncoder":
+      return new TextEncoder();
+    case "TextDecoder":
+      return new TextDecoder(String(described.encoding), { fatal: described.fatal, ignoreBOM: described.ignoreBOM });
     case "Boxed":
       if (typeof described.value === "object") throw malformed();
       return Object(described.value);
@@ -138,6 +142,8 @@ export function makeObject(decoder: Decoder, described: Described): object {
   const shell = decoder.shells[at];
   const object = kind === "Object" && shell ? shell : makeBuiltin(decoder, described);
   decoder.fillers.set(at, () => fill(decoder, described, object));
+  const { onError } = decoder.options;
+  if (kind === "Error" && onError) decoder.finishers.push(() => onError(object as Error));
   if (lock && Object.hasOwn(locks, lock)) decoder.finishers.push(() => locks[lock](object));
   return object;
 }

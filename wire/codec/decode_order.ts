@@ -53,7 +53,13 @@ export function linkFrom(decoder: Decoder, start: number): void {
 /** Throws if the value leads to a node that was refused. */
 export function failIfReached(decoder: Decoder): void {
   if (decoder.options.lenient) return;
-  const from = reach(edgesOf(decoder), 0);
+  const edges = edgesOf(decoder);
+  const root = decoder.specials.get(0);
+  if (root?.kind === "member") {
+    edges[0] = edges[0].filter(({ link }) => decoder.links[link + 1] === root.index)
+      .map(({ target }) => ({ target, link: -1 }));
+  }
+  const from = reach(edges, 0);
   for (const [node, reason] of decoder.refused) {
     if (!from.has(node)) continue;
     let path = "";

@@ -2,7 +2,7 @@ import type { AnyFunction, CaptureContext, Closure } from "../code.ts";
 import type { Library } from "../library.ts";
 import { Flag, type Parts } from "../value.ts";
 import type { CodeEncoder } from "./encode_code.ts";
-import { type HandleRecord, isPrimitive, type Shell } from "./graph.ts";
+import { type HandleRecord, isPrimitive, type Member, type Shell } from "./graph.ts";
 import type { Realm } from "./realm.ts";
 import { Table } from "./table.ts";
 
@@ -22,6 +22,8 @@ export interface EncodeOptions {
   entry?: { closure?: Closure; read?: Closure };
   /** The nodes of the task's program. An argument that is one of them stays the same object. */
   program?: Map<unknown, number>;
+  /** Says that the value is a list, which stands for this one of its items. */
+  member?: Member;
   /** Recognises the client's own objects. A number makes it that dependency of the task. */
   handle?(value: object): HandleRecord | number | undefined;
   /** Makes a library a dependency of the task. Without it, a library at hand goes inside the value. */
@@ -69,6 +71,7 @@ export class Encoder {
       this.exact = true;
     } while (this.#code?.readPending());
     this.#code?.shareVariables();
+    if (this.options.member) table.describe(0, { kind: "member", ...this.options.member });
     const encoded: Encoded = table.finish();
     encoded.refs = this.refs;
     encoded.nodes = table.nodes;

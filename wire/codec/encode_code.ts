@@ -5,9 +5,10 @@ import type { Library } from "../library.ts";
 import { hasPrivateState } from "../revive.ts";
 import { Flag } from "../value.ts";
 import type { Encoder } from "./encode.ts";
+import { assignCells } from "./encode_cells.ts";
 import type { Description, FunctionRecord, ImportRecord } from "./graph.ts";
 import { functionPath } from "./intrinsics.ts";
-import { importers, type ImportSource, registeredTypes } from "./realm.ts";
+import { importers, type ImportSource, refusedTypes, registeredTypes } from "./realm.ts";
 
 const nothingSupplied: CaptureContext = {
   supplied: { has: () => false, get: () => undefined, names: () => [] },
@@ -22,6 +23,19 @@ const paths = new WeakMap<object, string[] | undefined>();
 function nameOf(fn: AnyFunction): string {
   const name = Object.getOwnPropertyDescriptor(fn, "name")?.value;
   return typeof name === "string" ? name : "";
+}
+
+/** A better reason for a function that a class ties to its instance, where the usual advice would lead nowhere. */
+function adviceForField(fn: AnyFunction, holder: object | undefined, reason: string): string | undefined {
+  const proto = holder && Object.getPrototypeOf(holder);
+  if (!proto || proto === Object.prototype || Array.isArray(holder)) return undefined;
+  const name = nameOf(fn);
+  if (name.startsWith("bound ") && name.slice("bound ".length) in proto) {
+    return "it is a method that was bound to its instance. Leave it unbound, or instead of sending the instance, " +
+      "make it inside the block.";
+  }
+  if (!reason.includes("`this`") || Object.getOwnPropertyDescriptor(holder, name)?.value !== fn) return undefined;
+  return `it is a field that holds an arrow function, whose \`this\` cannot be read. Make it a method, \`${name}() { … }\`.`;
 }
 
 /** The half of an encoder that reads functions. */
@@ -80,24 +94,7 @@ export class CodeEncoder {
 
   /** Gives a cell to each variable that one function assigns and another can see. */
   shareVariables(): void {
-    if (this.#records.size < 2) return;
-    const closures = [...this.#records.keys()];
-    let cell = 0;
-    for (const name of new Set(closures.flatMap(({ code }) => code.assigned))) {
-      const users = closures.filter(({ names }) => names.includes(name));
-      if (users.length < 2) continue;
-      const supplied = users.filter((closure) => closure.supplied?.includes(name));
-      const captured = users.filter((closure) => !closure.supplied?.includes(name));
-      const groups = captured.length > 1 ? this.#encoder.options.realm.capture().groupByVariable(captured, name) : [];
-      for (const group of [supplied, ...groups]) {
-        if (group.length < 2 || !group.some(({ code }) => code.assigned.includes(name))) continue;
-        for (const closure of group) {
-          const record = this.#records.get(closure)!;
-          (record.cells ??= record.names.map(() => -1))[record.names.indexOf(name)] = cell;
-        }
-        cell++;
-      }
-    }
+    if (this.#records.size > 1) assignCells(this.#records, this.#encoder.options.realm.capture());
   }
 
   #describeKnown(node: number, fn: AnyFunction): Description | undefined {
@@ -139,9 +136,10 @@ export class CodeEncoder {
     if (!(isEntry && entry.closure) && this.visitImport(node, fn)) return;
     if (realm.isProxy(fn)) throw table.refusal(node, "it is a Proxy. Send the function behind it.");
     if (realm.isHostClass(fn)) throw table.refusal(node, "it belongs to this runtime. Import it inside the block.");
-    const closure = (isEntry && entry.closure) ||
-      realm.capture().readFunction(fn, isEntry, capturing ?? nothingSupplied, table.holderOf(node));
-    if (typeof closure === "string") throw table.refusal(node, closure);
+    const holder = table.holderOf(node);
+    const closure = (isEntry && entry.closure) || refusedTypes.get(Object.getPrototypeOf(fn)) ||
+      realm.capture().readFunction(fn, isEntry, capturing ?? nothingSupplied, holder);
+    if (typeof closure === "string") throw table.refusal(node, adviceForField(fn, holder, closure) ?? closure);
 
     if (isEntry) entry.read = closure;
     let { names, values } = closure;

@@ -4,9 +4,11 @@ import { afarErrors } from "../errors.ts";
 import type { Encoder } from "./encode.ts";
 import type { Builtin, Shell, Traits } from "./graph.ts";
 import { dataNames, errorNames, functionPath, namespacePath, viewNames } from "./intrinsics.ts";
-import { registeredTypes } from "./realm.ts";
+import { refusedTypes, registeredTypes } from "./realm.ts";
 
 const webNames = ["URL", "URLSearchParams", "DOMException"];
+/** Not data, but so often kept at the top of a module that helpers could hardly travel without them. */
+const coderNames = ["TextEncoder", "TextDecoder"];
 /** Classes of the sandbox whose instances travel as plain data, as a block may well end in one. */
 const recordNames = ["Stats", "Dirent", "Timeout"];
 /** What an error holds without listing it. Runtimes add others, such as line numbers, that mean nothing elsewhere. */
@@ -58,9 +60,13 @@ function lineageOf(encoder: Encoder, object: object): Lineage {
       continue;
     }
     const { name } = constructor;
+    obstacle ??= refusedTypes.get(proto);
     // By name when native, so that objects of another realm count too.
     if (dataNames.includes(name) ? isNative(constructor) : webNames.includes(name) && globals[name] === constructor) {
       return { base: name, derived, obstacle };
+    }
+    if (coderNames.includes(name) && globals[name] === constructor && !derived && !encoder.options.dataOnly) {
+      return { base: name, derived };
     }
     if (name === "Buffer" && !derived && ArrayBuffer.isView(object)) return { base: name, derived };
     if (!derived && recordNames.includes(name) && isNative(constructor)) return { base: "Object", derived };
@@ -137,6 +143,12 @@ function describeBuiltin(encoder: Encoder, node: number, object: object, base: s
     case "URL":
     case "URLSearchParams":
       return { kind: base, text: globals[base]!.prototype.toString.call(object) };
+    case "TextEncoder":
+      return { kind: base };
+    case "TextDecoder": {
+      const { encoding, fatal, ignoreBOM } = object as TextDecoder;
+      return { kind: base, encoding, fatal, ignoreBOM };
+    }
     case "DOMException":
       return { kind: base, message: (object as Error).message, name: (object as Error).name };
     default:
@@ -159,6 +171,12 @@ function readForPrinting(object: object, key: PropertyKey): unknown {
   } catch {
     return "[Getter]";
   }
+}
+
+/** The sandbox's web classes keep their state private, and say what to print of it. */
+function printedFieldsOf(object: object): object {
+  const fieldsOf = readForPrinting(object, Symbol.for("afar.printed"));
+  return typeof fieldsOf === "function" && !classOfPrototype(object) ? fieldsOf(object) : object;
 }
 
 /** Sorts own properties into the shell and the extras. */
@@ -206,6 +224,8 @@ export function encodeObject(encoder: Encoder, node: number, object: object): vo
     if (object === globalThis) throw table.refusal(node, "it is globalThis. Name the variables that the block needs.");
     const path = namespacePath(object);
     if (path) return void table.describe(node, { kind: "intrinsic", path });
+    const isModule = Object.getOwnPropertyDescriptor(object, Symbol.toStringTag)?.value === "Module";
+    object = isModule && realm.capture().standInFor?.(object) || object;
     const owner = classOfPrototype(object);
     if (owner) return void table.describe(node, { kind: "prototype", of: table.nodeOf(owner, node, "constructor") });
   }
@@ -226,7 +246,9 @@ export function encodeObject(encoder: Encoder, node: number, object: object): vo
   const { kind } = description;
   const hasProperties = ["Object", "Array", "Error"].includes(kind) ||
     (["Map", "Set", "Date", "RegExp"].includes(kind) && !dataOnly);
-  if (hasProperties) description.extras = encodeProperties(encoder, node, object, description);
+  if (hasProperties) {
+    description.extras = encodeProperties(encoder, node, sketch ? printedFieldsOf(object) : object, description);
+  }
   if (hasProperties && encoder.exact) description.lock = lockOf(object);
   table.describe(node, description);
 }

@@ -34,6 +34,8 @@ export type Builtin =
   /** `base` and `name` stand in where the class cannot be had. */
   | { kind: "Error"; base: string; name: string }
   | { kind: "DOMException"; message: string; name: string }
+  | { kind: "TextEncoder" }
+  | { kind: "TextDecoder"; encoding: string; fatal: boolean; ignoreBOM: boolean }
   | { kind: "Boxed"; value: unknown }
   | { kind: "ArrayBuffer"; buffer: number; maxByteLength?: number }
   | { kind: "View"; type: string; buffer: number; byteOffset: number; length?: number }
@@ -81,6 +83,12 @@ export interface HandleRecord {
   parts?: unknown[];
 }
 
+/** One of several values that are stored apart and decoded together. */
+export interface Member {
+  group: string;
+  index: number;
+}
+
 export type Description =
   | (Builtin & Traits)
   | FunctionRecord
@@ -98,6 +106,8 @@ export type Description =
   | { kind: "dependency"; index: number }
   /** A node of the task's program, met again in its arguments. */
   | { kind: "shared"; node: number }
+  /** The root is a list of a block's named functions, which share state, and the value is the one at `index`. */
+  | ({ kind: "member" } & Member)
   /** `contents` lists the handle's `parts`. */
   | { kind: "handle"; handle: HandleRecord; contents?: number }
   /** Only the look of something that cannot travel, for printing. */

@@ -2,7 +2,25 @@ import type { AnyFunction, Capture, Compile, Imported } from "../code.ts";
 import type { Library } from "../library.ts";
 import type { ImportRecord } from "./graph.ts";
 
-/** How instances of one class travel. */
+/**
+ * How instances of one class travel.
+ *
+ * ```ts
+ * import { registerType, type TypeCodec } from "@afar/core";
+ *
+ * class Label {
+ *   #text: string;
+ *   constructor(text: string) {
+ *     this.#text = text;
+ *   }
+ *   toString() {
+ *     return this.#text;
+ *   }
+ * }
+ * const codec: TypeCodec<Label, string> = { encode: (label) => label.toString(), decode: (text) => new Label(text) };
+ * registerType(Label, codec);
+ * ```
+ */
 export interface TypeCodec<Instance = unknown, Data = unknown> {
   /** Gives data that afar can send. */
   encode(instance: Instance): Data;
@@ -12,6 +30,9 @@ export interface TypeCodec<Instance = unknown, Data = unknown> {
 
 /** The classes given to `registerType`, here or by whoever sent them. */
 export const registeredTypes: WeakMap<object, TypeCodec> = new WeakMap();
+
+/** For the prototypes of afar's own classes whose instances cannot travel, why not and what to do. */
+export const refusedTypes: WeakMap<object, string> = new WeakMap();
 
 /** Which id each function or import has, so that it is recognised when it comes back. */
 export interface Identities {
