@@ -1,5 +1,4 @@
 /** Finds text files and reads them, in the encodings that editors commonly save. */
-import { isUtf8 } from "node:buffer";
 import { existsSync, readdirSync, readFileSync, realpathSync, statSync } from "node:fs";
 import { join, resolve } from "node:path";
 import process from "node:process";
@@ -18,14 +17,28 @@ function filesUnder(folder: string): string[] {
     });
 }
 
-/** These files and those in these folders, each once. Hidden entries and `node_modules` are left out of folders. */
-export function findFiles(paths: string[]): string[] {
-  const files = paths.flatMap((given) => {
-    // `deno task` runs at the project's root, and says where it was called from.
-    const path = resolve(process.env.INIT_CWD ?? "", given);
-    if (!existsSync(path)) throw new Error(`Cannot read ${given}, as there is no such file or folder.`);
-    return statSync(path).isDirectory() ? filesUnder(path) : [path];
-  });
+function locate(given: string): { path: string; isFolder: boolean } {
+  // `deno task` runs at the project's root, and says where it was called from.
+  const path = resolve(process.env.INIT_CWD ?? "", given);
+  if (!existsSync(path)) throw new Error(`Cannot read ${given}, as there is no such file or folder.`);
+  return { path, isFolder: statSync(path).isDirectory() };
+}
+
+/** The path of one file. */
+export function findFile(given: string): string {
+  const { path, isFolder } = locate(given);
+  if (isFolder) throw new Error(`Cannot read ${given}, as it is a folder. Name one file.`);
+  return path;
+}
+
+/**
+ * These files and those in these folders, each once. Of a folder's files only those that match `pattern` are taken,
+ * and hidden entries and `node_modules` are left out.
+ */
+export function findFiles(paths: string[], pattern = /./): string[] {
+  const files = paths.map(locate).flatMap(({ path, isFolder }) =>
+    isFolder ? filesUnder(path).filter((file) => pattern.test(file)) : [path]
+  );
   return [...new Set(files.map((file) => realpathSync(file)))].sort();
 }
 
@@ -43,9 +56,20 @@ function unicodeEncodingOf(bytes: Uint8Array): string {
 
 const countOf = (pattern: RegExp, text: string) => text.match(pattern)?.length ?? 0;
 
-/** A file's text, or undefined if it is not text. Whatever has to be guessed or left out is said on stderr. */
-export function readText(path: string): string | undefined {
-  const bytes = readFileSync(path);
+function isUtf8(bytes: Uint8Array): boolean {
+  try {
+    new TextDecoder("utf-8", { fatal: true }).decode(bytes);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/**
+ * The text in a file's bytes, or undefined if it is not text. Whatever has to be guessed or left out is said on stderr.
+ * It needs nothing that a sandbox lacks.
+ */
+export function decodeText(bytes: Uint8Array, path: string): string | undefined {
   const encoding = unicodeEncodingOf(bytes);
   let text = new TextDecoder(encoding).decode(bytes);
   if (countOf(/\0/g, text) > Math.max(1, text.length / 1000)) {
@@ -60,5 +84,11 @@ export function readText(path: string): string | undefined {
       text = new TextDecoder("windows-1252").decode(bytes);
     }
   }
-  return stripVTControlCharacters(text);
+  return text;
+}
+
+/** A file's text without terminal colours, or undefined if it is not text. */
+export function readText(path: string): string | undefined {
+  const text = decodeText(readFileSync(path), path);
+  return text && stripVTControlCharacters(text);
 }

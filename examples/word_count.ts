@@ -4,9 +4,9 @@
  *     deno task demo [files or folders]
  *     bun --preload ./scope/register.ts examples/word_count.ts [files or folders]
  */
-import process from "node:process";
 import { fileURLToPath } from "node:url";
 import { afar, type Future, progress } from "../mod.ts";
+import { runCommand } from "./command.ts";
 import { findFiles, readText } from "./text_files.ts";
 
 const SHOWN = 15;
@@ -76,9 +76,4 @@ async function main(paths: string[]): Promise<void> {
   for (const [word, count] of commonest) console.log(`${String(count).padStart(8)}  ${word}`);
 }
 
-try {
-  await main(process.argv.slice(2));
-} catch (error) {
-  console.error(error instanceof Error ? error.message : error);
-  process.exitCode = 1;
-}
+await runCommand(main);
