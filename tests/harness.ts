@@ -138,15 +138,17 @@ export function temporaryFolder(): { path: string } & Disposable {
 export interface ScriptOptions {
   /** In place of `-A` on Deno, and of the preload on Bun. */
   flags?: string[];
+  /** On Deno, in place of this checkout's `deno.json`. */
+  config?: string;
   args?: string[];
   env?: Record<string, string>;
 }
 
 /** Runs a file in a new process of this runtime. */
-export function runFile(file: string, { flags, args = [], env }: ScriptOptions = {}) {
+export function runFile(file: string, { flags, config, args = [], env }: ScriptOptions = {}) {
   const command = isBun
     ? [...flags ?? ["--preload", join(root, "scope/register.ts")]]
-    : ["run", "--no-prompt", "--config", join(root, "deno.json"), ...flags ?? ["-A"]];
+    : ["run", "--no-prompt", "--config", config ?? join(root, "deno.json"), ...flags ?? ["-A"]];
   const child = spawn(process.execPath, [...command, file, ...args], {
     cwd: root,
     env: { ...process.env, NO_COLOR: "1", ...env },
