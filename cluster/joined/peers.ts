@@ -12,6 +12,9 @@ const STALL_MS = 5_000;
 /** How long a peer that could not be reached is not tried again. */
 const SHUN_MS = 60_000;
 
+/** Room for the head of any piece but the first. */
+const HEAD_BYTES = 64;
+
 interface Peer {
   url: URL;
   shunnedUntilMs: number;
@@ -45,28 +48,31 @@ export class Peers {
     if (!first) return undefined;
     const bytes = allocate(first.size);
     bytes.set(first.slice);
+    const spare: Uint8Array[] = [];
     const isWhole = first.size <= limits.sliceBytes || await moveSlices(first.size, limits.sliceBytes, async (from) => {
-      const piece = await this.#piece({ worker, key, from });
+      const into = spare.pop() ?? new Uint8Array(limits.sliceBytes + HEAD_BYTES);
+      const piece = await this.#piece({ worker, key, from }, into);
       if (piece?.version !== first.version || piece.size !== first.size) return false;
       bytes.set(piece.slice, from);
+      spare.push(into);
       return true;
     });
     return isWhole ? { bytes, refs: first.refs } : undefined;
   }
 
-  async #piece(request: PieceRequest): Promise<Piece | undefined> {
-    const body = JSON.stringify(request);
-    const bytes = await this.#askDirectly(request.worker, body) ??
-      await this.#relay({ method: "POST", route: "link/pieces", body });
+  async #piece(request: PieceRequest, into?: Uint8Array): Promise<Piece | undefined> {
+    const asking = { method: "POST" as const, body: JSON.stringify(request), into };
+    const bytes = await this.#askDirectly(request.worker, asking) ??
+      await this.#relay({ ...asking, route: "link/pieces" });
     return bytes && decodePiece(bytes, request.from);
   }
 
-  async #askDirectly(name: string, body: string): Promise<Uint8Array | undefined> {
+  async #askDirectly(name: string, asking: Omit<Call, "route">): Promise<Uint8Array | undefined> {
     const peer = this.#peers.get(name);
     if (!peer || peer.shunnedUntilMs > Date.now() || (isLoopback(peer.url.hostname) && !this.isBesideServer)) return;
     try {
       const target = { ...this.#server, url: peer.url };
-      const answer = await call(target, { method: "POST", route: "values", body, stallMs: STALL_MS });
+      const answer = await call(target, { ...asking, route: "values", stallMs: STALL_MS });
       if (answer.status === 200) return answer.body;
       throw new Error(`it answers with HTTP ${answer.status}`);
     } catch (error) {

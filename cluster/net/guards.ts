@@ -66,5 +66,7 @@ export async function readBody({ req }: Context, mostBytes: number): Promise<Uin
 }
 
 export function respondWith(bytes: Uint8Array): Response {
+  // A response takes no shared memory.
+  if (bytes.buffer instanceof SharedArrayBuffer) bytes = new Uint8Array(bytes);
   return new Response(bytes as Uint8Array<ArrayBuffer>, { headers: { "content-type": "application/octet-stream" } });
 }

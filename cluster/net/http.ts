@@ -13,6 +13,8 @@ export interface Call {
   route: string;
   body?: Uint8Array | string;
   headers?: Record<string, string>;
+  /** Where to put the answer if it fits, as fresh memory costs more than the transfer does. */
+  into?: Uint8Array;
   signal?: AbortSignal;
   /** Fails the call if nothing comes for this long. */
   stallMs?: number;
@@ -42,7 +44,9 @@ export function call({ url, token, ca }: Target, request: Call): Promise<Answer>
     const outgoing = http.request({ ...options, agent: agents.get(url.protocol) });
     const stall = setTimeout(() => fail(new Error("it did not answer")), stallMs) as unknown as NodeJS.Timeout;
     const abort = () => fail(signal!.reason);
+    let isOver = false;
     const tidy = () => {
+      isOver = true;
       clearTimeout(stall);
       signal?.removeEventListener("abort", abort);
     };
@@ -54,15 +58,21 @@ export function call({ url, token, ca }: Target, request: Call): Promise<Answer>
     signal?.addEventListener("abort", abort);
     outgoing.on("error", fail).on("response", (response) => {
       const chunks: Buffer[] = [];
+      const into = Number(response.headers["content-length"]) <= (request.into?.length ?? -1)
+        ? request.into
+        : undefined;
       let length = 0;
       response.on("error", fail).on("data", (chunk: Buffer) => {
+        if (isOver) return;
         stall.refresh();
-        chunks.push(chunk);
+        if (!into) chunks.push(chunk);
+        else into.set(chunk, length);
         if ((length += chunk.length) > LONGEST_BODY_BYTES) fail(new Error("its answer is too long"));
       }).on("end", () => {
         if (!response.complete) return fail(new Error("its answer was cut short"));
         tidy();
-        resolve({ status: response.statusCode!, body: chunks.length === 1 ? chunks[0] : Buffer.concat(chunks) });
+        const body = into?.subarray(0, length) ?? (chunks.length === 1 ? chunks[0] : Buffer.concat(chunks));
+        resolve({ status: response.statusCode!, body });
       });
     });
     outgoing.end(body);

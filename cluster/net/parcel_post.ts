@@ -3,7 +3,7 @@ import { setMaxListeners } from "node:events";
 import type { Target } from "./address.ts";
 import { Fifo } from "./fifo.ts";
 import { type Answer, type Call, call } from "./http.ts";
-import { moveSlices, sliceLength, sliceOf } from "./slices.ts";
+import { moveSlices, sliceOf } from "./slices.ts";
 
 const PARCELS_AT_ONCE = 16;
 const RETRY_MS = 100;
@@ -69,9 +69,10 @@ export class ParcelPost {
   /** Fills `bytes`. Says whether the server still had them all. */
   download(parcel: number, bytes: Uint8Array): Promise<boolean> {
     return this.#move(bytes.length, async (from) => {
-      const slice = await this.request({ method: "GET", route: `link/parcels/${parcel}?from=${from}` });
-      if (slice?.length !== sliceLength(bytes.length, from)) return false;
-      bytes.set(slice, from);
+      const into = sliceOf(bytes, from);
+      const slice = await this.request({ method: "GET", route: `link/parcels/${parcel}?from=${from}`, into });
+      if (slice?.length !== into.length) return false;
+      if (slice.buffer !== into.buffer) into.set(slice);
       return true;
     });
   }

@@ -9,9 +9,8 @@ const SLICES_AT_ONCE = 3;
 
 export const sliceLength = (size: number, from: number): number => Math.min(limits.sliceBytes, size - from);
 
-/** A copy, as sockets take no shared memory. */
 export function sliceOf(bytes: Uint8Array, from: number): Uint8Array {
-  return new Uint8Array(bytes.subarray(from, from + limits.sliceBytes));
+  return bytes.subarray(from, from + limits.sliceBytes);
 }
 
 /** Moves each slice from `start` on, until one cannot be moved. Says whether all were. */
@@ -40,7 +39,7 @@ export interface Piece extends PieceHead {
 /** A piece is the length of its head, the head as JSON, and the slice. No bytes at all say that there is no value. */
 export function encodePiece(head: PieceHead, bytes: Uint8Array, from: number): Uint8Array {
   const text = new TextEncoder().encode(JSON.stringify([head.version, head.size, from === 0 && head.refs || []]));
-  const slice = bytes.subarray(from, from + limits.sliceBytes);
+  const slice = sliceOf(bytes, from);
   const piece = new Uint8Array(4 + text.length + slice.length);
   new DataView(piece.buffer).setUint32(0, text.length);
   piece.set(text, 4);

@@ -76,7 +76,12 @@ export async function serveWith(
     if (!engine && worker.threads !== 0) {
       // The certificate need not be valid for any address at which this host can reach itself.
       const inside = tls || !isLoopback(host) ? open("127.0.0.1", 0) : url;
-      own = await startWorker(inside, { name: "server", ...worker, token: cluster.joinToken, listen: false });
+      own = await startWorker(inside, {
+        ...worker,
+        name: worker.name ?? "server",
+        token: cluster.joinToken,
+        listen: false,
+      });
     }
     return { url, token: cluster.token, joinToken: cluster.joinToken, close, [Symbol.asyncDispose]: close };
   } catch (error) {

@@ -6,7 +6,10 @@ import { otherRuntime, startServer, startWorker, statusOf, TOKEN } from "../serv
 
 const allowAll = ["read", "write", "net", "env", "native"].map((kind) => `--allow-${kind}`);
 
-export const skips: TestEngine["skips"] = {};
+export const skips: TestEngine["skips"] = {
+  "a task that no worker can run fails at once on an embedded cluster":
+    "on a served cluster it waits for a worker to join",
+};
 
 export const start: TestEngine["start"] = async (options) => {
   const offers = offersOf(options);

@@ -20,7 +20,12 @@ export interface ProcessOptions {
 }
 
 const running = new Set<ChildProcess>();
-process.on("exit", () => running.forEach((child) => child.kill("SIGKILL")));
+process.on("exit", () => running.forEach((child) => send(child, "SIGKILL")));
+
+/** Deno's `child.kill` sends only a child's first signal. */
+function send({ pid, exitCode, signalCode }: ChildProcess, signal: NodeJS.Signals): void {
+  if (exitCode === null && signalCode === null) process.kill(pid!, signal);
+}
 
 export class AfarProcess implements AsyncDisposable {
   stdout = "";
@@ -68,7 +73,7 @@ export class AfarProcess implements AsyncDisposable {
   }
 
   signal(signal: NodeJS.Signals): void {
-    this.child.kill(signal);
+    send(this.child, signal);
   }
 
   async kill(): Promise<void> {
