@@ -86,7 +86,7 @@ test("cut and silenced connections resume, with nothing lost or run twice", asyn
   for (let i = 200; i < 300; i++) log.add(i);
   assert.deepEqual(await log.items, Array.from({ length: 300 }, (_, i) => i));
 
-  const bytes = Uint8Array.from({ length: 12e6 }, (_, at) => at % 251);
+  const bytes = new Uint8Array(Buffer.alloc(12e6, "a pattern of 23 letters"));
   proxy.dropAfter(5e6);
   const stored = afar.scatter(bytes);
   await stored.wait();
