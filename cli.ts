@@ -7,8 +7,6 @@
 import process from "node:process";
 import { main } from "./cluster/cli/main.ts";
 
-if (import.meta.main) {
-  const code = await main(process.argv.slice(2));
-  // A thread that will not stop, or a caller that lingers, must not keep the process from ending.
-  process.stdout.write("", () => process.exit(code));
-}
+const code = await main(process.argv.slice(2));
+// A thread that will not stop, or a caller that lingers, must not keep the process from ending.
+process.stdout.write("", () => process.exit(code));

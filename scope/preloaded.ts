@@ -24,16 +24,16 @@ export type Probed = Original & { probed: boolean };
 /** By the number in each probe. Within a file, an outer function has a lower number than those inside it. */
 const preloaded = new Map<number, Probed>();
 
-/** Whether a reference is to the `exports` that a CommonJS module is given. */
-function isExports({ identifier, from }: Reference): boolean {
-  if (identifier.name !== "exports") return false;
+/** Whether a reference is to the `exports` or `module` that a CommonJS module is given. */
+function isCommonJs({ identifier, from }: Reference): boolean {
+  if (identifier.name !== "exports" && identifier.name !== "module") return false;
   while (from.upper) from = from.upper;
   return !(from.block as unknown as Syntax).body.some(({ type }: Syntax) => /^(?:Import|Export)/.test(type));
 }
 
 /** The references that lead to a variable of the file. */
 export function declaredOnly(references: Reference[]): Reference[] {
-  return references.filter((reference) => reference.resolved?.defs.length || isExports(reference));
+  return references.filter((reference) => reference.resolved?.defs.length || isCommonJs(reference));
 }
 
 /** The namespace whose property a reference stands for, if it is to an `export let` in a TypeScript namespace. */

@@ -9,8 +9,11 @@ export const packageRoot: string | undefined = isDist || url.endsWith("/wire/pac
   ? new URL("..", url).href
   : undefined;
 
-/** The URL of the main module of a thread or a process, given the path of its source in the package. */
+/** `deno compile` keeps only the modules that an import leads to. */
+const isCompiled = (globalThis as { Deno?: { build: { standalone: boolean } } }).Deno?.build.standalone;
+
+/** The URL of the main module of a thread or a process, given the path of its source, if it is there to be run. */
 export function mainModuleUrl(path: string): URL | undefined {
-  if (!packageRoot) return undefined;
+  if (!packageRoot || isCompiled) return undefined;
   return new URL(isDist ? path.replace(/^.*\/(\w+)\.ts$/, "dist/$1.js") : path, packageRoot);
 }

@@ -18,3 +18,5 @@ jobs:
       - uses: actions/checkout@v4
       - run: git config --global --add safe.directory "$GITHUB_WORKSPACE"
       - run: .ci/run
+        env:
+          AFAR_TEST_DENO_COMPILE: "1"
