@@ -8,6 +8,7 @@ import { formatMark, markOf, PROBE_END } from "../wire/probe.ts";
 import type { Compiled, CompileRequest } from "../wire/probe_closure.ts";
 import { hashOf, TextCache } from "./cache.ts";
 import { fieldKeysOf, methodsOf, omittedParts, refuseClass, rewriteClass } from "./classes.ts";
+import { wrappingsOfLoop } from "./for_await.ts";
 import { type ParsedFunction, parseFunction } from "./function_text.ts";
 import { accessorsFor, canProbe, insertProbe, withoutProbes } from "./probes.ts";
 import { outerKeyword, refuseFunction, usesSuper } from "./refusals.ts";
@@ -97,7 +98,12 @@ class Compiler {
 
     const imports = nodes.filter(({ type }) => type === "ImportExpression");
     for (const { start } of imports) edits.update(start, start + "import".length, IMPORT_NAME);
-    for (const node of nodes) if (node !== root.body) lowerUsing(edits, node);
+    for (const [node, parent] of this.#parents) {
+      if (node !== root.body) lowerUsing(edits, node);
+      for (const [{ start, end }, before, after] of wrappingsOfLoop(node, parent)) {
+        edits.prependRight(start, before).appendLeft(end, after);
+      }
+    }
     const unknownResults = results?.filter((name) => !scope.set.has(name) && !uses.has(name)) ?? [];
     const displays = shows !== undefined && showFinalExpression(edits, root, results, shows);
     let rule: ResultRule = "return";

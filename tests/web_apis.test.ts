@@ -4,6 +4,7 @@ import path from "node:path";
 import { after, before, test } from "node:test";
 import { setTimeout as delay } from "node:timers/promises";
 import { fileURLToPath, pathToFileURL } from "node:url";
+import { isDeepStrictEqual } from "node:util";
 import fc from "fast-check";
 import { type Afar, localCluster } from "../mod.ts";
 import { limits } from "../wire/limits.ts";
@@ -157,6 +158,53 @@ test("bytes decode in pieces as they do whole on the host, in every family of en
   cases.forEach(([label, pieces], index) => {
     assert.equal(decoded[index], new TextDecoder(label).decode(Uint8Array.from(pieces.flat())), `${label} ${pieces}`);
   });
+});
+
+test("long text converts as on the host, wherever a piece of it ends", async () => {
+  const texts = ["", "a"].map((shift) => `\ufeff${shift}${"😀".repeat(99_000)}\ud800`);
+  const binary = "\xff\0ab".repeat(50_000);
+  const wrapped = `${btoa(binary.slice(0, 57))}\r\n`.repeat(2_600) + "YQ==\n";
+  const hex = `00zz${"ab".repeat(100_000)}`;
+  const padded = [49_151, 49_152].map((groups) => `${"YWJj".repeat(groups)}YQ==YWJj`);
+  const block = async () => {
+    const results: unknown[] = [btoa(binary), atob(wrapped), HostBuffer.from(wrapped, "base64")];
+    results.push(HostBuffer.from(hex, "hex"), padded.map((text) => outcome(() => atob(text))));
+    for (const text of texts) {
+      const bytes = new TextEncoder().encode(text);
+      const target = new Uint8Array(bytes.length - 5);
+      results.push(bytes, new TextEncoder().encodeInto(text, target), target, HostBuffer.from(bytes.buffer).toString());
+      for (const label of ["utf-8", "utf-16le"]) results.push(new TextDecoder(label).decode(bytes));
+    }
+    for (const encoding of ["utf16le", "hex", "base64", "latin1"] as const) {
+      const spelled = HostBuffer.from(binary, "latin1").toString(encoding);
+      results.push(spelled, HostBuffer.from(spelled, encoding));
+    }
+    return [...results, await crypto.subtle.digest("SHA-1", new Uint8Array(1_100_000))];
+  };
+  const [actual, expected] = await Promise.all([afar.get(block), block()]);
+  // By position, as the values are too long to print.
+  expected.forEach((value, at) => assert.ok(isDeepStrictEqual(actual[at], value), `Result ${at} differs.`));
+});
+
+test("text too long for one call to the host converts, unless its encoding cannot be cut", async () => {
+  const size = limits.textPieceBytes + 1;
+  const lengths = await afar.get(() => [
+    new TextDecoder().decode(new TextEncoder().encode("a".repeat(size))).length,
+    atob(btoa("a".repeat(size))).length,
+    outcome(() => new TextDecoder("iso-2022-jp").decode(new Uint8Array(size))),
+  ]);
+  assert.deepEqual(lengths, [size, size, "throws LimitError"]);
+});
+
+test("the console shows what headers, responses and signals hold", async () => {
+  let printed = "";
+  await afar.with({ onOutput: ({ text }) => printed += text }).get(() => {
+    console.log(new Headers({ accept: "text/csv" }));
+    console.log([new Response("", { headers: { etag: "v7" } })], AbortSignal.abort("enough"));
+  });
+  for (const part of [/Headers.*accept.*text\/csv/, /ok: true/, /etag.*v7/, /aborted: true.*enough/]) {
+    assert.match(printed, part);
+  }
 });
 
 test("a decoder honours labels, fatal and ignoreBOM", () =>

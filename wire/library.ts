@@ -1,3 +1,5 @@
+import type { Loop } from "./probe_hooks.ts";
+
 /** One file of a library. */
 export interface LibraryModule {
   /**
@@ -39,6 +41,7 @@ export interface Linker {
   /** Names an anonymous default function. */
   nameDefault(fn: object): void;
   import(specifier: unknown): Promise<object>;
+  loop(): Loop;
   meta: object;
 }
 

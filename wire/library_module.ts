@@ -3,6 +3,7 @@ import type { Compile } from "./code.ts";
 import { AfarError } from "./errors.ts";
 import { type LibraryModule, type Linker, LINKER_NAME, type ModuleBody, type Namespace } from "./library.ts";
 import { explainFailure, lackError, processFor, standIn } from "./library_host.ts";
+import { hooks } from "./probe_hooks.ts";
 
 /** What a module needs from its loader. */
 export interface Surroundings {
@@ -138,6 +139,7 @@ export class Module {
         if (dependency instanceof Module) await dependency.run();
         return dependency.namespace;
       },
+      loop: hooks.loop,
       meta: { url, filename: this.id, dirname: this.#folder(), main: false },
     };
   }

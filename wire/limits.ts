@@ -46,6 +46,8 @@ export const limits = {
   urlCharacters: 64 * KiB,
   /** The text in one call to `Intl` or a locale-dependent method, which nothing can interrupt. */
   localeCharacters: 10_000,
+  /** What the host converts between text and bytes in one call. Only ISO-2022-JP cannot be cut into such pieces. */
+  textPieceBytes: MiB,
   /** Futures that one sandbox holds at a time. */
   nestedFutures: 1_000_000,
   /** How deeply tasks may launch tasks. */

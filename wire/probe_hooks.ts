@@ -12,6 +12,16 @@ interface Resources {
   failure?: { error: unknown };
 }
 
+/** One run of a `for await` loop, as `scope/for_await.ts` rewrites it. */
+export interface Loop {
+  /** Whether the iterator has given an item and has not been asked for the next, so that leaving must close it. */
+  isOpen: boolean;
+  /** Whether the loop is throwing. Its own error then wins over one from closing. */
+  failed: boolean;
+  over<Item>(items: AsyncIterable<Item> | Iterable<Item>): AsyncIterable<Item>;
+  close(): Promise<void>;
+}
+
 /** The views that need no call to find: those of classes and of revived functions. */
 export const views: WeakMap<object, View> = new WeakMap();
 
@@ -56,6 +66,38 @@ export const hooks = {
 
   fail,
 
+  loop(): Loop {
+    let iterator: AsyncIterator<unknown> | Iterator<unknown>;
+    const note = (step: IteratorResult<unknown>) => (loop.isOpen = Object(step) === step && !step.done, step);
+    const loop: Loop = {
+      isOpen: false,
+      failed: false,
+      over(items) {
+        const key = (items as AsyncIterable<unknown>)?.[Symbol.asyncIterator] ? Symbol.asyncIterator : Symbol.iterator;
+        const open = (items as unknown as Record<symbol, unknown>)?.[key];
+        if (typeof open !== "function") throw new TypeError("The value of a `for await` loop is not iterable");
+        iterator = open.call(items);
+        const next = () => {
+          loop.isOpen = false;
+          if (key === Symbol.iterator) return note(iterator.next() as IteratorResult<unknown>);
+          const step = Promise.resolve(iterator.next());
+          // Beside the loop's own wait and ahead of it, so that an item takes no extra turn.
+          step.then(note, () => {});
+          return step;
+        };
+        return { [key]: () => ({ next }) } as never;
+      },
+      async close() {
+        try {
+          await iterator.return?.();
+        } catch (error) {
+          if (!loop.failed) throw error;
+        }
+      },
+    };
+    return loop;
+  },
+
   dispose(resources: Resources): void {
     for (const { dispose } of resources.held.reverse()) {
       try {
@@ -79,3 +121,19 @@ export const hooks = {
     if (resources.failure) throw resources.failure.error;
   },
 };
+
+/** `for await` for afar's own code in a sandbox, where it may leave early. Goes on while `visit` gives true. */
+export async function forEachAwaited<Item>(
+  items: AsyncIterable<Item> | Iterable<Item>,
+  visit: (item: Item) => Promise<boolean>,
+): Promise<void> {
+  const loop = hooks.loop();
+  try {
+    for await (const item of loop.over(items)) if (!await visit(item)) break;
+  } catch (error) {
+    loop.failed = true;
+    throw error;
+  } finally {
+    if (loop.isOpen) await loop.close();
+  }
+}

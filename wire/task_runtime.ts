@@ -4,6 +4,7 @@ import type { DecodeOptions } from "./codec/decode.ts";
 import type { Encoded, EncodeOptions } from "./codec/encode.ts";
 import type { Graph, HandleRecord } from "./codec/graph.ts";
 import type { Realm } from "./codec/realm.ts";
+import { forEachAwaited } from "./probe_hooks.ts";
 import type { TaskKind } from "./tasks.ts";
 import { Flag, type Parts } from "./value.ts";
 
@@ -144,7 +145,7 @@ export class TaskRuntime {
       );
     }
     const client = this.#openClient();
-    for await (const item of items) if (!await client.emit(item)) break;
+    await forEachAwaited(items, (item) => client.emit(item));
   }
 
   #finish(call: number, kind: TaskKind, value: unknown): void {

@@ -58,6 +58,7 @@ export function installGlobals(): void {
   global("web/response", "Response");
   global("web/intl", "Intl");
   provide(Array, "web/from_async", "fromAsync");
+  provide(BigInt, "web/big_int", "asUintN");
   provide(Error, "web/stack_trace", "captureStackTrace");
 
   // QuickJS has these, but ignores the locale.

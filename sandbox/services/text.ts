@@ -1,4 +1,6 @@
 import { Buffer } from "node:buffer";
+import { LimitError } from "../../wire/errors.ts";
+import { limits } from "../../wire/limits.ts";
 import { asBytes, asCount, asString } from "./arguments.ts";
 import type { Service } from "./service.ts";
 
@@ -6,6 +8,16 @@ import type { Service } from "./service.ts";
 const maxUndecidedBytes = 3;
 
 const asLabel = (value: unknown) => asString(value, "encoding", 64);
+const asText = (value: unknown) => asString(value, "text", limits.textPieceBytes);
+
+function asInput(value: unknown): Uint8Array {
+  const bytes = asBytes(value, "input");
+  if (bytes.length <= limits.textPieceBytes) return bytes;
+  throw new LimitError(
+    `The sandbox cannot decode more than ${limits.textPieceBytes} bytes of this encoding at once. ` +
+      'Decode it by lines, or use isolation: "native".',
+  );
+}
 
 /** One of `Buffer`'s encodings. */
 export function asEncoding(value: unknown): BufferEncoding {
@@ -40,29 +52,31 @@ function decodePiece(decoder: TextDecoder, bytes: Uint8Array): [string, number] 
 /** Text to bytes and back. The guest keeps a decoder's state, so there is none here to leak or to lose in a move. */
 export const textServices: Record<string, Service> = {
   encodeText(_context, text, encoding) {
-    const { buffer, byteOffset, length } = Buffer.from(asString(text, "text"), asEncoding(encoding));
+    const { buffer, byteOffset, length } = Buffer.from(asText(text), asEncoding(encoding));
     // A copy, as a short `Buffer` is a view of a pool that holds other data.
     return new Uint8Array(buffer.slice(byteOffset, byteOffset + length));
   },
   encodeTextInto(_context, value, capacity) {
-    const text = asString(value, "text");
+    const text = asText(value);
     const bytes = new Uint8Array(Math.min(asCount(capacity, "capacity"), text.length * 3));
     const { read, written } = new TextEncoder().encodeInto(text, bytes);
     return [read, bytes.subarray(0, written)];
   },
   bytesToString(_context, bytes, encoding) {
-    const { buffer, byteOffset, length } = asBytes(bytes, "input");
+    const { buffer, byteOffset, length } = asInput(bytes);
     return Buffer.from(buffer, byteOffset, length).toString(asEncoding(encoding));
   },
   encodingName: (_context, label) => new TextDecoder(asLabel(label)).encoding,
   decodeText(_context, input, label, fatal, stream) {
-    const bytes = asBytes(input, "input");
+    const bytes = asInput(input);
     const decoder = new TextDecoder(asLabel(label), { fatal: Boolean(fatal), ignoreBOM: true });
     return stream ? decodePiece(decoder, bytes) : [decoder.decode(bytes), 0];
   },
+  cleanBase64: (_context, text, ignored) =>
+    asText(text).replace(ignored === "spaces" ? /[\t\n\f\r ]+/g : /[^\w+/=-]+/g, ""),
   /** These two give `null` for input that is not valid. */
-  atob: (_context, text) => orNull(atob, asString(text, "text")),
-  btoa: (_context, text) => orNull(btoa, asString(text, "text")),
+  atob: (_context, text) => orNull(atob, asText(text)),
+  btoa: (_context, text) => orNull(btoa, asText(text)),
 };
 
 function orNull(convert: (text: string) => string, text: string): string | null {

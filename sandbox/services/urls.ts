@@ -30,7 +30,6 @@ export const urlServices: Record<string, Service> = {
     url[asOneOf(part, "part", settable)] = asUrl(value);
     return partsOf(url);
   },
-  decodeQueryPart: (_context, part) => new URLSearchParams(`=${asString(part, "query").split("&", 1)[0]}`).get(""),
   fileUrlToPath: (_context, url) => fileURLToPath(asUrl(url)),
   pathToFileUrl: (_context, path) => pathToFileURL(asString(path, "path", limits.pathCharacters)).href,
 };

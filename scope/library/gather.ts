@@ -136,12 +136,16 @@ function convertCode(id: string, text: string, wasTypeScript: boolean): Converte
   const program = parseFile(text, "module.js");
   const found = survey(program);
   const esm = isEsModule(id, program, found);
-  const { requests, importKeywords } = found;
-  if (!esm && importKeywords.length === 0) return { source: text, esm, requests };
+  const { requests, importKeywords, wrappings } = found;
+  if (!esm && importKeywords.length + wrappings.length === 0) return { source: text, esm, requests };
 
   const edits = new Edits(text);
   for (const { type, start } of importKeywords) {
     edits.replace(start, start + "import".length, type === "MetaProperty" ? LINKER_NAME : `${LINKER_NAME}.import`);
+  }
+  for (const [{ start, end }, before, after] of wrappings) {
+    edits.insert(start, before);
+    edits.insert(end, after);
   }
   if (!esm) return { source: edits.toString(), esm, requests };
   const options = { awaits: found.hasTopLevelAwait, dropUnused: wasTypeScript };

@@ -1,4 +1,5 @@
 /** Finds what a module asks for, and what kind of module it is. */
+import { type Wrapping, wrappingsOfLoop } from "../for_await.ts";
 import { isFunction } from "../syntax.ts";
 import { childrenOf, type Syntax } from "../typescript_syntax.ts";
 import { packageAround } from "./packages.ts";
@@ -17,6 +18,8 @@ export interface Survey {
   requests: Request[];
   /** Each `import()` and `import.meta`. */
   importKeywords: Syntax[];
+  /** What mends its `for await` loops. */
+  wrappings: Wrapping[];
   hasTopLevelAwait: boolean;
 }
 
@@ -30,7 +33,7 @@ export function requestIn(node: Syntax): Omit<Request, "guarded"> | undefined {
 }
 
 export function survey(program: Syntax): Survey {
-  const found: Survey = { requests: [], importKeywords: [], hasTopLevelAwait: false };
+  const found: Survey = { requests: [], importKeywords: [], wrappings: [], hasTopLevelAwait: false };
   const walk = (node: Syntax, topLevel: boolean, guarded: boolean): void => {
     const request = requestIn(node);
     if (request) found.requests.push({ ...request, guarded });
@@ -38,6 +41,7 @@ export function survey(program: Syntax): Survey {
     if (topLevel && (node.type === "AwaitExpression" || node.await)) found.hasTopLevelAwait = true;
     const calledLater = isFunction(node);
     for (const child of childrenOf(node)) {
+      if (child.await || child.label) found.wrappings.push(...wrappingsOfLoop(child, node));
       walk(
         child,
         topLevel && !calledLater,

@@ -1,11 +1,8 @@
-import { callHost } from "../host.ts";
-import { bytesToSend, joinBytes } from "../web/bytes.ts";
+import { joinBytes } from "../web/bytes.ts";
 import { lacks } from "../web/lacks.ts";
+import { bytesToString, encodeText } from "../web/text.ts";
 
 type Needle = string | number | Uint8Array;
-
-export const encodeText = (text: string, encoding?: string | null) =>
-  callHost("encodeText", text, encoding || "utf8") as Uint8Array;
 
 const plain = Uint8Array.prototype;
 
@@ -80,11 +77,7 @@ export class Buffer extends Uint8Array {
   }
 
   override toString(encoding = "utf8", start = 0, end = this.length): string {
-    return callHost(
-      "bytesToString",
-      bytesToSend(this.subarray(Math.max(0, start), Math.max(0, end))),
-      encoding,
-    ) as string;
+    return bytesToString(this.subarray(Math.max(0, start), Math.max(0, end)), encoding);
   }
 
   override slice(start?: number, end?: number): Uint8Array<ArrayBuffer> {

@@ -3,8 +3,9 @@ import { callHost } from "../host.ts";
 import type { AbortSignal } from "../web/abort.ts";
 import { askUnlessAborted } from "../web/abortable.ts";
 import { bytesToSend, joinBytes } from "../web/bytes.ts";
+import { bytesToString, encodeText } from "../web/text.ts";
 import { abortError } from "./abort_error.ts";
-import { Buffer, encodeText } from "./buffer.ts";
+import { Buffer } from "./buffer.ts";
 
 export interface FileOptions {
   encoding?: string | null;
@@ -32,7 +33,7 @@ export async function askContent(operation: string, args: unknown[], { encoding,
 }
 
 export function pathOf(path: unknown): unknown {
-  if (path instanceof Uint8Array) return callHost("bytesToString", bytesToSend(path), "utf8");
+  if (path instanceof Uint8Array) return bytesToString(path);
   const href = (path as { href?: unknown } | undefined)?.href;
   return typeof href === "string" ? callHost("fileUrlToPath", href) : path;
 }

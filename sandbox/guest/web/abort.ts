@@ -91,5 +91,5 @@ export class AbortController {
   }
 }
 
-tag(AbortSignal, "AbortSignal");
-tag(AbortController, "AbortController");
+tag(AbortSignal, "AbortSignal", "aborted reason");
+tag(AbortController, "AbortController", "signal");

@@ -1,16 +1,14 @@
-import { callHost } from "../host.ts";
 import { BodyStream, isDisturbed } from "./body_stream.ts";
 import { bytesOf, joinBytes } from "./bytes.ts";
 import type { Headers } from "./headers.ts";
 import { lacks } from "./lacks.ts";
-
-const encode = (text: string) => callHost("encodeText", text, "utf8") as Uint8Array;
+import { bytesToString, encodeText } from "./text.ts";
 
 function streamOf(pieces: Iterator<unknown> | AsyncIterator<unknown>): BodyStream {
   return new BodyStream({
     async pull() {
       const { done, value } = await pieces.next();
-      return done ? null : typeof value === "string" ? encode(value) : bytesOf(value);
+      return done ? null : typeof value === "string" ? encodeText(value) : bytesOf(value);
     },
     cancel: () => void pieces.return?.(),
   });
@@ -78,7 +76,7 @@ export class Body {
   }
 
   async text(): Promise<string> {
-    const text = callHost("bytesToString", await this.bytes(), "utf8") as string;
+    const text = bytesToString(await this.bytes());
     return text[0] === "\ufeff" ? text.slice(1) : text;
   }
 

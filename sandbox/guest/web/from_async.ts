@@ -1,3 +1,5 @@
+import { forEachAwaited } from "../../../wire/probe_hooks.ts";
+
 type Source = AsyncIterable<unknown> | Iterable<unknown> | ArrayLike<unknown>;
 
 export async function fromAsync(
@@ -11,10 +13,11 @@ export async function fromAsync(
   const items = iterable[Symbol.asyncIterator] ?? iterable[Symbol.iterator] ? iterable : Array.from(iterable);
   const result: unknown[] = typeof this === "function" && this.prototype ? Reflect.construct(this, []) : [];
   let length = 0;
-  for await (const item of items) {
+  await forEachAwaited(items, async (item) => {
     result[length] = map ? await map.call(receiver, item, length) : item;
     length++;
-  }
+    return true;
+  });
   result.length = length;
   return result;
 }

@@ -72,4 +72,4 @@ export class Headers {
   }
 }
 
-tag(Headers, "Headers");
+tag(Headers, "Headers", (headers) => Object.fromEntries(headers.keys().map((name) => [name, headers.get(name)])));

@@ -56,4 +56,4 @@ export class Request extends Body {
   }
 }
 
-tag(Request, "Request");
+tag(Request, "Request", "method url headers redirect bodyUsed");

@@ -44,4 +44,4 @@ export class Response extends Body {
   }
 }
 
-tag(Response, "Response");
+tag(Response, "Response", "status statusText ok url redirected headers bodyUsed");

@@ -1,17 +1,20 @@
-import { callHost } from "../host.ts";
+import { load } from "../host.ts";
 import { pairsOf } from "./pairs.ts";
 import { tag } from "./tag.ts";
+import type * as Text from "./text.ts";
 
 type Pair = [name: string, value: string];
 
 const textOf = (value: unknown) => `${value}`.toWellFormed();
 
 function decode(part: string): string {
+  const escaped = part.replaceAll("+", " ");
   try {
-    return decodeURIComponent(part.replaceAll("+", " "));
+    return decodeURIComponent(escaped);
   } catch {
     // A query tolerates escapes that are not UTF-8.
-    return callHost("decodeQueryPart", part) as string;
+    const { bytesToString, encodeText } = load("sandbox/guest/web/text.ts") as typeof Text;
+    return escaped.replace(/(?:%[\da-f]{2})+/gi, (run) => bytesToString(encodeText(run.replaceAll("%", ""), "hex")));
   }
 }
 
