@@ -73,14 +73,21 @@ export function standInForNamespace(value: object): object | undefined {
   return Object.create(null, Object.fromEntries(parts));
 }
 
+const isCommonJsModule = (value: unknown): value is { exports: unknown } =>
+  ["exports", "filename", "require"].every((key) => key in Object(value));
+
 /** Of a module that is used only as `module.name`, just those names travel. A package's travels as a reference. */
 export function pruneNamespaces({ names, values, variables }: ReadClosure, { properties }: Compiled): void {
   values.forEach((value, index) => {
-    if (!types.isModuleNamespaceObject(value) || importOf(value as object)) return;
     const name = names[index];
+    const keys = () => properties.find(([used]) => used === name)?.[1];
+    // The rest of CommonJS's `module` leads to the runtime's loader.
+    if (name === "module" && isCommonJsModule(value) && String(keys()) === "exports") {
+      values[index] = { exports: value.exports };
+    }
+    if (!types.isModuleNamespaceObject(value) || importOf(value as object)) return;
     const scriptId = variables instanceof InspectedVariables && variables.knownLocation?.scriptId;
     if (scriptId) importers.set(value as Namespace, { scriptId, name });
-    const keys = properties.find(([used]) => used === name)?.[1];
-    if (keys) values[index] = prune(value as Namespace, keys);
+    if (keys()) values[index] = prune(value as Namespace, keys()!);
   });
 }
