@@ -7,7 +7,7 @@ type On<T> = T & { worker: Worker };
 
 /** The session and hold of an `autoKey`. */
 export function splitKey(key: string): { session: string; hold: number } | undefined {
-  const match = /^@([^:/]+)-(\d+)$/.exec(key);
+  const match = /^@([^:/]+)-(0|[1-9]\d{0,14})$/.exec(key);
   return match ? { session: match[1], hold: Number(match[2]) } : undefined;
 }
 

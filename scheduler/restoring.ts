@@ -37,8 +37,6 @@ class Restoration {
   readonly #restored = new Set<string>();
   /** Tasks whose values were adopted, with the keys inside those. */
   readonly #adopted = new Map<Task, string[]>();
-  /** By owner, the keys inside its values. It had been sent those, or could have asked for them. */
-  readonly #given = new Map<string, Set<string>>();
   /** Tasks that fail unless some past lets them be adopted. Failing them sooner would take their dependents along. */
   readonly #doomed = new Map<Task, Outcome>();
   readonly #last: [Session, ClientMessage[]][] = [];
@@ -57,7 +55,9 @@ class Restoration {
     this.#restoreDue();
     this.#settleStrays();
     for (const [task, refs] of this.#adopted) {
-      const inner = new Set(refs.flatMap((key) => state.tasks.get(key) ?? this.#standIn(task.batch.caller, key) ?? []));
+      const inner = new Set(
+        vouchedFor(task, refs).flatMap((key) => state.tasks.get(key) ?? this.#standIn(task.batch.caller, key) ?? []),
+      );
       inner.delete(task);
       setContents(state, task, [...inner]);
     }
@@ -142,14 +142,10 @@ class Restoration {
   #adoptValue(task: Task): boolean {
     const value = this.#inventory.values.get(task.key);
     if (!value) return false;
-    const { owner } = task.batch.caller;
     this.#inventory.values.delete(task.key);
     distrustIfShared(task);
     adoptValue(this.#state, task, value.size, value.workers);
-    if (!value.refs) return true;
-    this.#adopted.set(task, value.refs);
-    if (!this.#given.has(owner)) this.#given.set(owner, new Set());
-    for (const key of value.refs) this.#given.get(owner)!.add(key);
+    if (value.refs) this.#adopted.set(task, value.refs);
     return true;
   }
 
@@ -165,7 +161,7 @@ class Restoration {
     if (session.holds.has(hold)) return;
     if (key !== undefined) {
       const known = state.tasks.get(key);
-      const isWithin = isOwnedBy(session.owner, key) || this.#given.get(session.owner)?.has(key);
+      const isWithin = isOwnedBy(session.owner, key);
       const isAllowed = session.nest ? isWithin && hadFinished : isWithin || !key.startsWith("@");
       const task = known ? (isAllowed || mayName(session, known)) && known : isAllowed && this.#standIn(session, key);
       if (task) {
@@ -179,15 +175,16 @@ class Restoration {
 
   /** A task for a key whose recipe nobody has, unless its maker may yet come with that. */
   #standIn(session: Session, key: string): Task | undefined {
-    const maker = splitKey(key)?.session;
-    const [client, run] = maker?.split(".") ?? [];
-    const mayCome = run === undefined
-      ? client && !this.#restored.has(client)
-      : this.#inventory.sessions.has(Number(run));
-    if (mayCome) return undefined;
-    const task = new Task(key, { ...valueBatch(session, "put"), trustedBy: undefined }, -1, this.#state.nextOrder++);
+    const state = this.#state;
+    const made = splitKey(key);
+    const maker = made && state.sessions.get(made.session);
+    if (maker ? !this.#restored.has(maker.id) : this.#inventory.sessions.has(Number(made?.session.split(".")[1]))) {
+      return;
+    }
+    const batch = { ...valueBatch(maker ?? session, "put"), trustedBy: undefined };
+    const task = new Task(key, batch, made?.hold ?? -1, state.nextOrder++);
     task.depth = -1;
-    remember(this.#state, task, true);
+    remember(state, task, !maker);
     // The caller pins it before the next sweep.
     this.#adoptOrDoom(task);
     return task;
@@ -214,6 +211,17 @@ class Restoration {
     }
     inventory.sessions.clear();
   }
+}
+
+/**
+ * A worker keeps a value's keys as its task gave them, and a sandbox can make up any. So these are only the owner's, and
+ * for a sandbox's value only those that it was given or that tasks made.
+ */
+function vouchedFor({ batch: { caller: { owner }, trustedBy }, links, deps }: Task, refs: string[]): string[] {
+  const given = new Set([...links?.refs ?? [], ...deps.flatMap((dep) => dep.contents)].map(({ key }) => key));
+  return refs.filter((key) =>
+    given.has(key) || (isOwnedBy(owner, key) ? trustedBy || key[owner.length + 1] !== "-" : trustedBy && key[0] !== "@")
+  );
 }
 
 /** Whoever submitted a shared key first made its value, and that need not be who replayed it first. */

@@ -1,17 +1,26 @@
+import type { JoinedWorker } from "../joined/join.ts";
 import { readVariable } from "../net/environment.ts";
 import { type ServerParts, serveWith } from "../server/serve.ts";
 import { type Flags, log, onStopSignal, textOf } from "./command.ts";
 import { startDask } from "./dask.ts";
 import { bindingOf, workerOptionsOf } from "./options.ts";
 
+let ownWorker: JoinedWorker | undefined;
+
 const startWorker: ServerParts["startWorker"] = async (url, options) => {
-  const worker = await (await import("./supervisor.ts")).startWorker(url, { ...options, log });
+  const worker = ownWorker = await (await import("./supervisor.ts")).startWorker(url, { ...options, log });
   worker.ended.then(
     (why) => why === "stuck" && log("The server's own worker has ended. Restart the server to stop its thread."),
     (error) => log(`The server's own worker has ended: ${error.message}`),
   );
   return worker;
 };
+
+/** Values that move to other workers are there for the next server. With no other worker, this ends at once. */
+async function drain(worker: JoinedWorker): Promise<void> {
+  log("Draining the server's own worker. Signal again to stop at once.");
+  await Promise.race([worker.retire().catch(() => {}), new Promise<void>((resolve) => onStopSignal(resolve))]);
+}
 
 export async function run(_: string[], flags: Flags): Promise<number> {
   const options = {
@@ -34,6 +43,7 @@ export async function run(_: string[], flags: Flags): Promise<number> {
     console.log(`Run a script:  AFAR_TOKEN=${token} AFAR_URL=${url} deno run -A script.ts`);
   }
   const failure = await Promise.race([stopped, ...engine ? [engine.failure] : []]);
+  if (ownWorker) await drain(ownWorker);
   if (!engine) log("Stopping. Clients and workers will wait for a server on the same port.");
   await server.close();
   if (failure) throw failure;

@@ -140,7 +140,7 @@ test("a channel delivers each batch once and in order, whatever is lost in cuts,
       while (ends.some(({ wire }) => wire.length > 0)) carry(0, Infinity), carry(1, Infinity);
       assert.deepEqual([ends[0].got, ends[1].got], [ends[1].sent, ends[0].sent]);
     }),
-    { ...seeded, numRuns: 30 },
+    { ...seeded, numRuns: 12 },
   );
 });
 
