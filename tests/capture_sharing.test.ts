@@ -122,3 +122,7 @@ test("without capture, a variable that passes for a global is refused though its
   );
   assert.equal(stdout, "MissingBindingError\n");
 });
+
+test("innerscope shows a variable named __proto__ like any other", () => {
+  assert.deepEqual([...innerscope.call((__proto__) => {}, 1)], [["__proto__", 1]]);
+});

@@ -45,7 +45,7 @@ export class Rewriter {
     // Reading a `let` too early throws. A `var` is `undefined` instead, so its declaration leaves word that it ran.
     noteVarDeclarations(edits, node);
     const reads = this.innerNames.map((name) => {
-      const read = `${INTO}.${keyOf(name)}=${name};`;
+      const read = `${INTO}={...${INTO},["${keyOf(name)}"]:${name}};`;
       return this.#vars.has(name) ? `if(${name}!==void 0||${REACHED}.${name}===true)${read}` : `try{${read}}catch{}`;
     });
     const expose = `${READ}=(${INTO})=>{${reads.join("")}return ${INTO}}`;
@@ -58,7 +58,7 @@ export class Rewriter {
     const keywords = `${this.isAsync ? "async " : ""}function${this.isGenerator ? "*" : ""}`;
     const inner = (property ? keywords : "") + edits.slice(node.start, node.end);
     const wait = this.isGenerator ? "yield*" : this.isAsync ? "await" : "";
-    const outer = `{${outerNames.map((name) => `${keyOf(name)}:${name}`)}}`;
+    const outer = `{${outerNames.map((name) => `["${keyOf(name)}"]:${name}`)}}`;
     return `${keywords}(...${ARGUMENTS}){let${outer}=${OUTER},${READ},${REACHED}={};` +
       `return{returnValue:${wait}(${inner}).apply(this,${ARGUMENTS}),innerScope:${READ}({}),outerScope:${outer}}}`;
   }
