@@ -89,8 +89,11 @@ export class Reports {
     }
   }
 
+  /** Nothing is awaited, but a deferred task may yet start the released ones that it needs. */
   forgetReleased(): void {
-    if (this.#releasedHandlers.size > 0) this.#releasedHandlers.clear();
+    if (this.#releasedHandlers.size === 0) return;
+    for (const { status } of this.#session.holds.values()) if (status === "deferred") return;
+    this.#releasedHandlers.clear();
   }
 
   reportAll(): void {

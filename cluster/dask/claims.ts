@@ -5,6 +5,7 @@ import { cancelledOutcome } from "../../scheduler/holds.ts";
 import { setContents } from "../../scheduler/lifetimes.ts";
 import { THREAD_LOAD } from "../../scheduler/profile.ts";
 import { contentsOf, runFinished } from "../../scheduler/results.ts";
+import { occupy } from "../../scheduler/runs.ts";
 import { faultOutcome, isRepeatable, type Outcome } from "../../scheduler/task.ts";
 import { Run } from "../../scheduler/worker.ts";
 import { takeNews } from "../../scheduler/worker_news.ts";
@@ -76,11 +77,12 @@ export class Claims {
     const ticket = tickets.withId(id);
     if (!ticket) return unwanted;
     const { task } = ticket;
+    const cost = task.batch.options.kind === "pick" ? 0 : THREAD_LOAD;
     if (!ticket.hasFinished) {
       if (!tickets.isHeld(ticket)) return (task.outcome ?? cancelledOutcome(task)).failure;
       if (task.state !== "ready") return undefined;
       ticket.hasRaised = false;
-      return assign(state, task, worker, THREAD_LOAD);
+      return assign(state, task, worker, cost);
     }
     // Dask has lost the value and is computing it again. To the record, the task has finished and stays so.
     const refusal = this.#refusalOfRerun(ticket);
@@ -89,6 +91,7 @@ export class Claims {
     ticket.brokenReruns++;
     this.#reruns.set(run, ticket);
     worker.runs.set(run.id, run);
+    if (cost > 0) occupy(state, run, cost);
     note(state, task, "recomputed", worker.name);
     orderAssign(state, run);
     return run;

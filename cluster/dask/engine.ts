@@ -26,8 +26,6 @@ import { Mirror } from "./mirror.ts";
 import { answer, describeCluster } from "./questions.ts";
 import { failStranded } from "./verdicts.ts";
 
-const CONNECT_SECONDS = 5;
-
 export interface DaskOptions {
   /** The Dask scheduler's, such as `tcp://scheduler:8786`. */
   address: string;
@@ -89,7 +87,6 @@ export class DaskEngine implements Engine {
         entry: executorEntry(),
         runtimes: "Bun" in globalThis ? ["bun", "deno"] : ["deno", "bun"],
         protocol: PROTOCOL,
-        connectSeconds: CONNECT_SECONDS,
       });
       if (problems.length > 0) throw new ClusterError(problems[0]);
     } catch (error) {

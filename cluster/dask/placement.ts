@@ -9,8 +9,9 @@ import type { Members } from "./members.ts";
 import type { Placement } from "./messages.ts";
 
 const KEY_NAME_CHARACTERS = 80;
-/** Dask's messages take no larger integers. */
-const MOST_RETRIES = 2 ** 31;
+
+/** A message with a larger integer, or with half a surrogate pair, would break Dask's connection. */
+const bounded = (amount: number) => Math.max(-Number.MAX_SAFE_INTEGER, Math.min(amount, Number.MAX_SAFE_INTEGER));
 
 /** Dask groups tasks by the part of the key before the first dash that is not followed by a plain word. */
 export function daskKey(name: string, ticket: number, server: string): string {
@@ -36,10 +37,12 @@ export function placementOf(options: TaskOptions, members: Members): Placement |
     placement.workers = addresses;
     placement.allow_other_workers = allowOtherWorkers;
   } else if (workers.length > 0 && !allowOtherWorkers) return undefined;
-  const wanted = Object.entries(resources).filter(([, amount]) => amount > 0);
+  const wanted = Object.entries(resources).filter(([, amount]) => amount > 0).map((
+    [name, amount],
+  ) => [name.toWellFormed(), bounded(amount)]);
   if (wanted.length > 0 && kind !== "pick") placement.resources = Object.fromEntries(wanted);
-  if (priority) placement.priority = Math.max(-Number.MAX_SAFE_INTEGER, Math.min(priority, Number.MAX_SAFE_INTEGER));
-  if (retries && kind !== "stream") placement.retries = Math.min(retries, MOST_RETRIES);
+  if (priority) placement.priority = bounded(priority);
+  if (retries && kind !== "stream") placement.retries = retries;
   return placement;
 }
 

@@ -67,7 +67,9 @@ test("a diamond under where: later runs nothing until awaited, then each node on
   const [watched, ran] = recorded(afar);
   const node = watched.with({ where: "later" }).fn((name, ...inputs) => (console.log(name), 1 + inputs.reduce(add, 0)));
   const top = node("top");
-  const bottom = node("bottom", node("left", top), node("right", top));
+  const left = node("left", top);
+  const bottom = node("bottom", left, node("right", top));
+  left.release();
   const unused = node("unused", top);
   await afar.get(() => sleep(20));
   assert.deepEqual([ran, bottom.status], [[], "deferred"]);

@@ -4,7 +4,7 @@ import { Socket } from "node:net";
 import { inspect } from "node:util";
 import fc from "fast-check";
 import { LimitError, NotSerializableError, registerType } from "../../mod.ts";
-import { conformanceSuite, failure } from "../harness.ts";
+import { conformanceSuite, crowd, failure } from "../harness.ts";
 
 const test = conformanceSuite();
 /** Unlike a deep comparison, this sees the order of keys and entries. */
@@ -49,7 +49,7 @@ test("seeded random values come back as structuredClone gives them", async (afar
     key: fc.oneof(fc.string({ unit: "binary" }), fc.constantFrom("__proto__", "0", "4294967295", "then")),
     withUnicodeString: true,
   });
-  const values = fc.sample(anything, { seed: 20261221, numRuns: 400 }).map((value) => [value, value]);
+  const values = fc.sample(anything, { seed: 20261221, numRuns: crowd(400) }).map((value) => [value, value]);
   const results = await afar.gather(afar.map(same, values));
   results.forEach((result, index) => {
     assert.equal(spell(result), spell(structuredClone(values[index])));

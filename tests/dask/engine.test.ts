@@ -178,6 +178,13 @@ onDask("an actor holds its resources in Dask, trades values with tasks, and stop
   assert.equal(await next, "had the GPU");
 });
 
+onDask("names and numbers that Dask's messages cannot carry harm nobody", async (afar) => {
+  const waiting = afar.with({ resources: { "half \ud800": 1e20 } }).run(() => 1);
+  const odd = afar.with({ name: "('\ud800\0", priority: -1e20, retries: Number.MAX_SAFE_INTEGER });
+  assert.equal(await odd.with({ workers: ["tcp://"], allowOtherWorkers: true }).get(() => 2), 2);
+  assert.equal(waiting.status, "pending");
+});
+
 onDask("the server's flags are the ceiling on every worker, whose own host the grants reach", async (afar, dask) => {
   const waiting = afar.with({ workers: ["polite"], allow: { env: ["GREETING"] } }).run("process.env.GREETING");
   await addWorker(afar, dask, "polite", { GREETING: "hello" });
@@ -188,11 +195,20 @@ onDask("the server's flags are the ceiling on every worker, whose own host the g
   await afar.cluster.retire("polite");
 });
 
-onDask("a later worker that lacks a runtime is named in the server's log", async (_, dask, server) => {
-  await dask.add({ name: "bare", env: { AFAR_DASK_RUNTIME: "", PATH: "" } });
-  await server.prints(/Cannot run afar on the Dask worker 'bare', as it has no Deno or Bun on PATH\. Install/);
-  dask.kill("bare");
-});
+onDask(
+  "a later worker that lacks a runtime is named in the server's log, and by the tasks that it gets",
+  async (afar, dask, server) => {
+    const started = Promise.withResolvers();
+    afar.with({ onOutput: started.resolve }).run("console.log(); for (;;);");
+    await started.promise;
+    await dask.add({ name: "bare", env: { AFAR_DASK_RUNTIME: "", PATH: "" } });
+    await server.prints(/Cannot run afar on the Dask worker 'bare', as it has no Deno or Bun on PATH\. Install/);
+    const error = await failure(afar.get(() => "the idle worker gets this"));
+    assert.equal(error.name, "ClusterError");
+    assert.match(error.message, /'bare', as it has no Deno or Bun/);
+    dask.kill("bare");
+  },
+);
 
 test("a server that is stopped takes its executors with it", async () => {
   const { server, url } = await (shared ??= startShared());

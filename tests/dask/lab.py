@@ -1,4 +1,4 @@
-"""Starts Dask schedulers and workers on loopback, for lines of JSON on stdin. Forking spares each one Dask's imports."""
+"""Starts Dask schedulers and workers on loopback, for lines of JSON on stdin. Forking spares each one the imports."""
 
 import asyncio
 import contextlib
@@ -8,11 +8,13 @@ import os
 import signal
 import sys
 import tempfile
+import threading
 import traceback
 
 import dask
 import distributed
 
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 SETTINGS = {
     # Or Dask would drop the copies that broadcast and replicate make, two seconds later.
     "distributed.scheduler.active-memory-manager.start": False,
@@ -42,18 +44,22 @@ async def run(order, folder, answer):
         async with distributed.Client(order["address"], asynchronous=True) as client:
             return answer(await client.run_on_scheduler(describe))
     if order["role"] == "scheduler":
-        node = distributed.Scheduler(host="127.0.0.1", port=0, dashboard=False, dashboard_address="127.0.0.1:0")
+        node = distributed.Scheduler(port=0, dashboard=False, **LOOPBACK)
     else:
         os.environ.update(order["env"])
-        node = distributed.Worker(
-            order["address"], host="127.0.0.1", dashboard_address="127.0.0.1:0", local_directory=folder, **order["worker"]
-        )
+        node = distributed.Worker(order["address"], local_directory=folder, **LOOPBACK, **order["worker"])
     async with node:
         answer(node.address)
         await node.finished()
 
 
-def start(order, folder):
+def die_with_parent(lifeline):
+    read_end, write_end = lifeline
+    os.close(write_end)
+    threading.Thread(target=lambda: (os.read(read_end, 1), os._exit(1)), daemon=True).start()
+
+
+def start(order, folder, lifeline):
     def answer(data):
         os.write(1, json.dumps({"id": order["id"], "pid": os.getpid(), "data": data}).encode() + b"\n")
 
@@ -61,6 +67,7 @@ def start(order, folder):
     if pid:
         return pid
     try:
+        die_with_parent(lifeline)
         asyncio.run(run(order, folder, answer))
     except BaseException:
         traceback.print_exc()
@@ -71,10 +78,10 @@ def main():
     dask.config.set(SETTINGS)
     if not os.environ.get("AFAR_TEST_DASK_LOG"):
         logging.disable()
-    children = []
+    children, lifeline = [], os.pipe()
     with tempfile.TemporaryDirectory(prefix="afar-dask-lab-") as folder:
         for line in sys.stdin:
-            children.append(start(json.loads(line), folder))
+            children.append(start(json.loads(line), folder, lifeline))
         for pid in children:
             with contextlib.suppress(ProcessLookupError):
                 os.kill(pid, signal.SIGKILL)

@@ -16,6 +16,9 @@ from typing import Any, Coroutine, Dict, List, Optional, Sequence, Set, Tuple
 from afar_frames import FrameSocket, Head, Part
 
 Answer = Tuple[Any, Sequence[Part]]
+CONNECT_SECONDS = 10
+# A worker that takes longer to count its values is left out, so that it does not hold up every answer.
+CENSUS_SECONDS = 10
 CANCELLED = (asyncio.CancelledError, concurrent.futures.CancelledError)
 
 
@@ -53,8 +56,8 @@ class Bridge:
                 elif head["type"] == "submit":
                     self._submit(head["tasks"], head["placement"])
                 elif head["type"] == "release":
-                    for future in filter(None, (self._futures.pop(key, None) for key in head["keys"])):
-                        future.release()
+                    for key in filter(self._futures.__contains__, head["keys"]):
+                        self._futures.pop(key).release()
                 else:
                     self._spawn(self._answer(head, parts))
                 # Reading a socket that has data never yields.
@@ -151,7 +154,8 @@ class Bridge:
 
     async def _census(self) -> Answer:
         addresses = self.workers.addresses
-        found = await asyncio.gather(*(self._call(address, "census") for address in addresses), return_exceptions=True)
+        counts = [asyncio.wait_for(self._call(address, "census"), CENSUS_SECONDS) for address in addresses]
+        found = await asyncio.gather(*counts, return_exceptions=True)
         return {address: keys for address, keys in zip(addresses, found) if not isinstance(keys, BaseException)}, []
 
 
@@ -171,15 +175,23 @@ async def _attend(server: FrameSocket, settings: Head) -> Optional[str]:
     for module in ("afar_frames", "afar_process", "afar_executor", "afar_plugin"):
         cloudpickle.register_pickle_by_value(sys.modules[module])
     try:
-        client = await distributed.Client(address, asynchronous=True, name="afar", timeout=settings["connectSeconds"])
+        client = await asyncio.wait_for(distributed.Client(address, asynchronous=True, name="afar"), CONNECT_SECONDS)
     except Exception as error:
         return (
-            f"Cannot reach a Dask scheduler at {address} ({error}). Start one with 'dask scheduler', "
-            "or give --dask the address that yours printed, such as tcp://host:8786."
+            f"Cannot reach a Dask scheduler at {address} ({str(error) or f'no answer in {CONNECT_SECONDS} s'}). "
+            "Start one with 'dask scheduler', or give --dask the address that yours printed, such as tcp://host:8786."
         )
     async with client:
         register = getattr(client, "register_plugin", None) or client.register_worker_plugin
-        await register(afar_plugin.AfarPlugin(name, settings), name=name)
+        try:
+            await register(afar_plugin.AfarPlugin(name, settings), name=name)
+        except Exception as error:
+            with contextlib.suppress(Exception):
+                await client.unregister_worker_plugin(name)
+            return (
+                f"Cannot give Dask's workers afar's plugin ({error!r}). "
+                "Give --python an interpreter with the same versions of Python and 'distributed' as theirs."
+            )
         bridge = Bridge(client, server, name)
 
         async def follow() -> None:

@@ -22,7 +22,8 @@ EXECUTOR_VARIABLE = "AFAR_DASK_EXECUTOR"
 
 def _command(settings: Head) -> List[str]:
     named = os.environ.get(RUNTIME_VARIABLE)
-    runtime = next(filter(None, map(shutil.which, [named] if named else settings["runtimes"])), None)
+    names: List[str] = [named] if named else settings["runtimes"]
+    runtime = next((path for name in names if (path := shutil.which(name))), None)
     if runtime is None:
         lack = f"{RUNTIME_VARIABLE} names '{named}', which is no program" if named else "it has no Deno or Bun on PATH"
         raise OSError(f"{lack}. Install Deno or Bun there, or set {RUNTIME_VARIABLE} there to the path of one.")
@@ -30,7 +31,7 @@ def _command(settings: Head) -> List[str]:
     if os.path.isabs(entry) and not os.path.isfile(entry):
         raise OSError(
             f"it has no {entry}. Install afar there, and set {EXECUTOR_VARIABLE} there to the path "
-            "of its cluster/dask/executor_main.ts."
+            f"of its {os.path.basename(settings['entry'])}."
         )
     is_bun = os.path.basename(runtime).startswith("bun")
     return [runtime, entry] if is_bun else [runtime, "run", "--allow-all", "--quiet", entry]
@@ -38,9 +39,8 @@ def _command(settings: Head) -> List[str]:
 
 def _log_output(process: subprocess.Popen[bytes], last_lines: Deque[str]) -> None:
     assert process.stdout
-    with process.stdout:
-        for line in iter(lambda: process.stdout and process.stdout.readline(4096), b""):
-            assert line
+    with process.stdout as output:
+        while line := output.readline(4096):
             last_lines.append(line.decode(errors="replace").rstrip())
             logging.getLogger("distributed.worker").warning("afar: %s", last_lines[-1])
     process.wait()

@@ -103,7 +103,7 @@ class Workers:
                 problem = await self._attach(address)
             if problem and problem != last_problem:
                 await self._tell({"type": "problem", "message": problem}, [])
-                self._untried.discard(address)
+            self._untried.discard(address)
             last_problem = problem
             await asyncio.sleep(RETRY_SECONDS if problem else LOOK_SECONDS)
 
