@@ -9,6 +9,7 @@ export interface Example {
   /** The file and line of its fence. */
   place: string;
   code: string;
+  /** One whose fence has a mark, such as `no-run` or `ignore`, is only type-checked. */
   isRun: boolean;
 }
 
@@ -28,7 +29,7 @@ function examplesIn(path: string): Example[] {
     ({ 1: marks, 2: code, index }) => ({
       place: `${path}:${text.slice(0, index).split("\n").length}`,
       code,
-      isRun: !marks.includes("no-run"),
+      isRun: marks.trim() === "",
     }),
   );
 }
