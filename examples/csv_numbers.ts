@@ -21,7 +21,7 @@ export function checkDecimalMark(given: string | undefined): DecimalMark | undef
 /** Undefined for a cell that is left empty, and NaN for one that is no number in this notation. */
 function parseNumber(cell: string, mark: DecimalMark): number | undefined {
   if (MISSING.test(cell)) return undefined;
-  const text = cell.replace(CURRENCY, "").trim().replace(/^\((.*)\)$/, "-$1").replace(/^[−-]\s*/, "-");
+  const text = cell.replace(CURRENCY, "").trim().replace(/^\((.+)\)$|^(.+)-$/, "-$1$2").replace(/^[−-]\s*/, "-");
   if (!NOTATIONS[mark].test(text)) return NaN;
   const number = Number(text.replace(mark === "." ? /[,\s'’]/g : /[.\s'’]/g, "").replace(",", "."));
   return Number.isFinite(number) ? number : NaN;

@@ -18,7 +18,8 @@ export interface Table {
   rowNumbers: number[];
 }
 
-const tidy = (cell: string) => cell.replace(/\s+/g, " ").trim();
+/** Evens out spaces, and the full-width letters and digits that East Asian keyboards type. */
+const tidy = (cell: string) => cell.replace(/[！-～]/g, (wide) => wide.normalize("NFKC")).replace(/\s+/g, " ").trim();
 const folded = (name: string) => tidy(name).toLowerCase();
 
 /** The header is the first row that has all the names, and the delimiter is the one that makes it so. */
@@ -58,6 +59,10 @@ export async function readTable(path: string, names: string[]): Promise<Table> {
     .filter(({ cells }) =>
       cells.some(Boolean) && !places.every((place) => cells[place]?.toLowerCase() === header[place])
     );
+  const isNote = ({ cells }: { cells: string[] }) => cells.length === 1 && header.length > 1;
+  while (rows.length > 0 && isNote(rows.at(-1)!)) {
+    console.error(`Leaving out the note in row ${rows.pop()!.number} of ${path}.`);
+  }
   if (/^(grand )?totals?:?$/i.test(rows.at(-1)?.cells.find(Boolean) ?? "")) {
     console.error(`Leaving out the totals in row ${rows.pop()!.number} of ${path}.`);
   }

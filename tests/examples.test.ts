@@ -60,7 +60,7 @@ test("statistics by group are the same however a spreadsheet saved the file", as
     "bom.csv": `\ufeff${commas}`,
     "decomposed.csv": commas.normalize("NFD"),
     "old_mac.csv": commas.replaceAll("\n", "\r"),
-    "titled.csv": `Sales, 2026\n\n${commas},\nTotal,3998\n`,
+    "titled.csv": `Sales, 2026\n\n${commas},\nTotal,3998\nSource: the ledger\n`,
     "semicolons.CSV": semicolons,
     "declared.csv": `sep=;\r\n${semicolons}`,
     "windows.csv": Buffer.from(semicolons.replaceAll("Œ", "\x8c"), "latin1"),
@@ -85,7 +85,7 @@ test("a column that is not there is named, with those that are", async () => {
 test("numbers are read in each notation, and one that could be either is refused", async () => {
   assert.deepEqual(await amountsIn('amount\n"$1,200.50"\n(3)\n−4\n1e3\nN/A\n'), [1200.5, -3, -4, 1000, undefined]);
   assert.deepEqual(await amountsIn("id;amount\n1;1.234\n2;1 000,5 €\n"), [1234, 1000.5]);
-  assert.deepEqual(await amountsIn("id,amount\n1,1.234\n"), [1.234]);
+  assert.deepEqual(await amountsIn("id,amount\n1,1.234\n2,80-\n3,１２\n"), [1.234, -80, 12]);
   assert.deepEqual(await amountsIn("id;amount\n1;1.234\n", ","), [1234]);
   assert.match((await failure(amountsIn("id;amount\n1;1.234\n"))).message, /row 2 .* 1\.234 or 1234\. Pass --decimal/);
 });
