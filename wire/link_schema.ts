@@ -3,6 +3,7 @@ import * as v from "valibot";
 import { allocate } from "./bundle.ts";
 import { clientMessagesSchema, count, name } from "./client_schema.ts";
 import { afarErrors } from "./errors.ts";
+import { thresholds } from "./limits.ts";
 import type { FromClient, ToClient } from "./link_messages.ts";
 import type { Value } from "./value.ts";
 
@@ -22,7 +23,8 @@ function isValue(given: unknown): boolean {
 
 /** A view of a frame would keep all of the frame alive, and take all of it along to a thread. */
 function withOwnBytes({ bytes, refs }: Value): Value {
-  if (bytes.length !== bytes.buffer.byteLength) {
+  if (bytes.length < thresholds.largeBytes) bytes = new Uint8Array(bytes);
+  else if (bytes.length !== bytes.buffer.byteLength) {
     const view = bytes;
     (bytes = allocate(view.length)).set(view);
   }
