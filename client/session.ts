@@ -35,7 +35,11 @@ export class Session {
   #pending = 0;
   #isBusy = false;
   #signals = new Map<AbortSignal, { holds: Set<Hold>; cancel(): void }>();
-  #collected = new FinalizationRegistry<Hold>((hold) => this.release(hold));
+  #collected = new FinalizationRegistry<Hold>((hold) => {
+    if (hold.size > 0) this.platform.host?.reaper.noteFreed(hold.size, true);
+    hold.size = 0;
+    this.release(hold);
+  });
 
   /** The link is opened on first use. */
   constructor(readonly platform: Platform, readonly handles: Handles, openLink: () => ClientLink) {
@@ -49,6 +53,11 @@ export class Session {
       this.platform.host?.watch(this);
     }
     return this.#link;
+  }
+
+  /** Opens the link for a task that is about to be read, if this is its first use. */
+  expectSandbox(): void {
+    if (!this.#link) this.link.expectSandbox?.();
   }
 
   /** The number of the latest hold. */
@@ -138,6 +147,8 @@ export class Session {
     hold.isReleased = true;
     if (hold.readers > 0 || !this.holds.delete(hold.id)) return;
     this.reports.noteRelease(hold);
+    if (hold.size > 0) this.platform.host?.reaper.noteFreed(hold.size, false);
+    hold.size = 0;
     hold.value = undefined;
     if (!hold.isSettled) {
       this.#fail(hold, "cancelled", { fault: { name: "CancelledError", message: "The future was released." } });
@@ -308,6 +319,7 @@ export class Session {
         return;
       case "finished":
         hold.value = event.value;
+        if (event.size) this.platform.host?.reaper.noteFinished(hold.size = event.size);
         hold.isTrusted = event.native === true;
         hold.isRetrying = false;
         hold.isOvertaken = hold.status === "cancelled";

@@ -55,6 +55,7 @@ export class Submitter {
     const sendAs = (given as { [SEND_AS]?(): SendAs })[SEND_AS]?.();
     const fn = sendAs?.fn ?? given as AnyFunction;
     const capturing = this.capturing(site, sendAs?.supplied);
+    this.#announce(capturing);
     const program = this.session.inputs.prepareFunction(fn, undefined, capturing);
     const job = this.#job(kind, typeof given.name === "string" && given.name || "task", program, capturing);
     if (kind !== "actor") job.fn = fn;
@@ -80,6 +81,7 @@ export class Submitter {
     }
     const { session } = this;
     const capturing = this.capturing(site, scope);
+    this.#announce(capturing);
     if (!session.platform.task && session.platform.host?.wantsDisplay()) capturing.shows = shows;
     const closure = session.platform.realm.capture().readBlock(block as AnyFunction | string, results, capturing);
     if (capturing.shows && closure.names.includes(SHOW_NAME)) session.platform.host!.countDisplay();
@@ -102,6 +104,10 @@ export class Submitter {
     }
     const name = (typeof block === "function" && block.name) || results?.join(", ") || "block";
     return this.#job(results ? "bundle" : "call", name, program, capturing);
+  }
+
+  #announce({ native }: CaptureContext): void {
+    if (!native && this.settings.where !== "later") this.session.expectSandbox();
   }
 
   capturing(site: Error | undefined, scope?: Variables): CaptureContext {

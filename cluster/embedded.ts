@@ -51,6 +51,7 @@ export class EmbeddedCluster {
         // The client may go on submitting for a long time before it lets a microtask run.
         hub.flush();
       },
+      expectSandbox: () => void this.workers.values().next().value?.runner.lanes.homeFor("sandbox"),
       setBusy: (isBusy) => keepAlive.set(isBusy),
       async close() {
         keepAlive.close();

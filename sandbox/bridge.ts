@@ -16,6 +16,8 @@ export interface GuestModules {
   hash: string;
   /** By id, the body of a CommonJS function of `exports`, `require` and `module`. */
   sources: Record<string, string>;
+  /** A guest that has booted: the names of its entry's functions, and its image in base64. */
+  booted?: { exports: string[]; memory: string };
 }
 
 const BOOT = "sandbox/guest/boot.ts";
@@ -67,6 +69,17 @@ export class Bridge {
       this.#exports.set(name, this.#keep(js, HELPERS.length + index, realm.item(found, index + 1)));
     });
     realm.free(found);
+  }
+
+  get exportNames(): string[] {
+    return [...this.#exports.keys()];
+  }
+
+  /** In place of `boot`, where the memory holds a guest that another bridge booted. */
+  adopt(exportNames: string[]): void {
+    const slotAt = (index: number) => this.#slots + index * VALUE_BYTES;
+    HELPERS.forEach((name, index) => this.#helpers[name] = slotAt(index));
+    exportNames.forEach((name, index) => this.#exports.set(name, slotAt(HELPERS.length + index)));
   }
 
   /** Calls an export of the entry. */

@@ -1,4 +1,4 @@
-import guestModules from "../generated/guest.json" with { type: "json" };
+import { Buffer } from "node:buffer";
 import { Address, Field, type Handle, type QuickJs, quickJsOf, ValueTag } from "./abi.ts";
 import { Bridge, type GuestModules } from "./bridge.ts";
 import type { Engine } from "./engine.ts";
@@ -50,7 +50,7 @@ export class Machine {
   constructor(
     engine: Engine,
     host: MachineHost,
-    modules: GuestModules = guestModules,
+    modules: GuestModules,
     entry = "sandbox/guest/entry.ts",
   ) {
     this.host = host;
@@ -68,8 +68,20 @@ export class Machine {
     js.setMaxStackSize(realm.runtime, STACK_BYTES);
     js.enableInterruptHandler(realm.runtime);
     this.#bridge = new Bridge(realm, memory, modules, (name, args) => this.#callHost(name, args));
+    if (modules.booted) {
+      applyImage(memory, { bytes: Buffer.from(modules.booted.memory, "base64"), build: this.#build });
+      this.#bridge.adopt(modules.booted.exports);
+    } else this.#enter(() => this.#bridge.boot(js, entry));
     this.reseed();
-    this.#enter(() => this.#bridge.boot(js, entry));
+  }
+
+  /** What lets another machine skip booting. It has no seed in it, so every build gives the same. */
+  saveBoot(): GuestModules["booted"] {
+    const state = (this.#realm.context + Field.contextRandomState) >> 2;
+    this.#memory.words.fill(0, state, state + 2);
+    const memory = Buffer.from(this.snapshot().bytes).toString("base64");
+    this.reseed();
+    return { exports: this.#bridge.exportNames, memory };
   }
 
   /** The most that `usedBytes` may grow to. Past it, the guest's call ends with `MemoryLimitError`. */

@@ -3,12 +3,13 @@ import { stop } from "esbuild";
 import { readFile, rename, utimes, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import process from "node:process";
+import { loadEngine } from "../sandbox/engine.ts";
 import { buildPage } from "./build/dashboard.ts";
 import { buildGuest } from "./build/guest.ts";
 import { noticesFor } from "./build/notices.ts";
 import { GENERATED, STAMP } from "./build/outputs.ts";
 import { buildQuickJs, QUICKJS_PACKAGE } from "./build/quickjs.ts";
-import { bundleThread } from "./build/threads.ts";
+import { bundleThread, type ThreadBundle } from "./build/threads.ts";
 
 const isCheck = process.argv.includes("--check");
 const start = new Date();
@@ -27,11 +28,16 @@ async function put(name: string, content: string | object): Promise<void> {
   await rename(`${path}.${process.pid}.tmp`, path);
 }
 
+/** Each step reads what the one before it wrote. */
+async function buildSandbox(): Promise<ThreadBundle> {
+  await put("quickjs.json", await buildQuickJs());
+  await put("guest.json", await buildGuest(await loadEngine()));
+  return await bundleThread({ main: "cluster/sandbox_thread.ts", compiler: "scope/compile_for_guest.ts" });
+}
+
 const [sandbox, native] = await Promise.all([
-  buildGuest().then((guest) => put("guest.json", guest))
-    .then(() => bundleThread({ main: "cluster/sandbox_thread.ts", compiler: "scope/compile_for_guest.ts" })),
+  buildSandbox(),
   bundleThread({ main: "cluster/native_thread.ts" }),
-  buildQuickJs().then((quickJs) => put("quickjs.json", quickJs)),
   buildPage().then((page) => put("dashboard.json", page)),
 ]);
 await put("sandbox_thread.json", sandbox.parts);

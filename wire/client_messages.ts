@@ -143,8 +143,8 @@ export interface Output {
 }
 
 export type ClientEvent =
-  /** `value` comes along if it is small. `native` says that this session's own native task made it. */
-  | { type: "finished"; hold: number; value?: Value; native?: boolean }
+  /** `value` comes along if it is small, and `size` if it is large. `native` says that this session's own native task made it. */
+  | { type: "finished"; hold: number; value?: Value; size?: number; native?: boolean }
   | { type: "failed"; hold: number; failure: Failure; cancelled?: boolean; native?: boolean }
   /** A deferred task has started, or a settled one is being retried. */
   | { type: "pending"; hold: number }
@@ -163,6 +163,8 @@ export interface ClientLink {
   /** Called once, before anything is sent. */
   listen(receive: (events: ClientEvent[]) => void): void;
   send(messages: ClientMessage[]): void;
+  /** Says, once, that the first sandboxed task is on its way, so that a thread can start while its code is read. */
+  expectSandbox?(): void;
   /** Says whether the client waits for anything, and so whether the process must stay open. */
   setBusy(busy: boolean): void;
   close(): Promise<void>;

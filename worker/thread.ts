@@ -33,7 +33,6 @@ export class Thread {
   /** The large inputs that it has been given. */
   readonly largeInputs: Set<number> = new Set();
   isGone = false;
-  hasStarted = false;
   readonly receiver: Receiver<ThreadEvent[]>;
   #worker: NodeWorker;
   #port: MessagePort;
@@ -77,7 +76,6 @@ export class Thread {
       worker.postMessage({ ...setup, ...extra, board: this.board.buffer, port: port2, rings }, [
         port2 as unknown as NodePort,
       ]);
-      this.hasStarted = true;
     };
     extras.catch(exit);
     worker.once("message", () => extras.then(start).catch(exit));

@@ -4,6 +4,8 @@ import { createHash } from "node:crypto";
 import { readdir, readFile } from "node:fs/promises";
 import { join, posix, sep } from "node:path";
 import type { GuestModules } from "../../sandbox/bridge.ts";
+import type { Engine } from "../../sandbox/engine.ts";
+import { Machine } from "../../sandbox/machine.ts";
 import { compileModule, target } from "./guest_module.ts";
 import { ROOT } from "./outputs.ts";
 
@@ -64,9 +66,13 @@ export async function buildModules(roots: string[]): Promise<GuestModules> {
   return { hash: createHash("sha256").update(JSON.stringify(sorted)).digest("hex").slice(0, 16), sources: sorted };
 }
 
-/** All that a guest can load. */
-export async function buildGuest(): Promise<GuestModules> {
+/** All that a guest can load, and a guest that has booted in this engine. */
+export async function buildGuest(engine: Engine): Promise<GuestModules> {
   const files = await readdir(join(ROOT, GUEST), { recursive: true });
   const roots = files.filter((file) => /(?<!\.d)\.ts$/.test(file)).map((file) => posix.join(GUEST, ...file.split(sep)));
-  return await buildModules([...roots, ...LOADED_BY_NAME]);
+  const modules = await buildModules([...roots, ...LOADED_BY_NAME]);
+  const call = (name: string) => {
+    throw new Error(`Cannot save a guest that calls '${name}' while it boots: every sandbox would keep the answer.`);
+  };
+  return { ...modules, booted: new Machine(engine, { call, poll() {} }, modules).saveBoot() };
 }
