@@ -1,6 +1,6 @@
 /**
- * Snapshots that save a task the work that an earlier one did before its own code ran. They are made in layers: afar's
- * own modules, then libraries and large inputs, then compiled functions or the whole decoded program.
+ * Snapshots that save a task the work that an earlier one did before its own code ran. They are made in layers:
+ * libraries, afar's own modules, large inputs, then compiled functions or the whole decoded program.
  *
  * A layer's key names everything that went into it, and who may use it, so no task sees another's doings.
  */
@@ -109,12 +109,6 @@ export class WarmImages {
       layers.push({ key, build, isWorthKeeping, inputs });
     };
 
-    const modules = [...this.#modules.get(shape) ?? []];
-    if (modules.length > 0) {
-      add(modules.toSorted().join(), true, (machine) => modules.forEach((id) => machine.call("loadModule", id)));
-    }
-    key += `${owner}\0${allow ? JSON.stringify(allow) : ""}\0`;
-
     const libraries: number[] = [];
     const large: number[] = [];
     for (const id of call.args.deps ? new Set([...deps, ...call.args.deps]) : deps) {
@@ -125,11 +119,21 @@ export class WarmImages {
       ) continue;
       else if (large.length < INPUTS && this.#isRepeat(id)) large.push(id);
     }
-    for (const ids of [libraries, large]) {
-      if (ids.length === 0) continue;
+    const addInputs = (ids: number[]) => {
+      if (ids.length === 0) return;
       inputs = [...inputs, ...ids];
       add(ids.join(), true, (machine) => ids.forEach((id) => machine.call("preload", id, ids === libraries)));
+    };
+    const user = `${owner}\0${allow ? JSON.stringify(allow) : ""}\0`;
+    // Libraries come first: they cost the most, and each block that uses them needs other modules.
+    if (libraries.length > 0) key += user;
+    addInputs(libraries);
+    const modules = [...this.#modules.get(shape) ?? []];
+    if (modules.length > 0) {
+      add(modules.toSorted().join(), true, (machine) => modules.forEach((id) => machine.call("loadModule", id)));
     }
+    key += user;
+    addInputs(large);
 
     const isSmall = bytes!.length < thresholds.largeBytes;
     const whole = `${call.caller}\0${id}\0${deps}`;

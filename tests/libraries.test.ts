@@ -63,6 +63,16 @@ conformance("a library is not evaluated again for each task", async (afar) => {
   assert.ok(stamps.size <= 2, `It was evaluated ${stamps.size} times.`);
 }, { cluster: { threads: 1 } });
 
+conformance("a library is not evaluated again for another block, whatever else that uses", async (afar) => {
+  const blocks = [
+    async () => [(await import("./fixtures/libraries/stamp.ts")).stamp, btoa("a")],
+    async () => [(await import("./fixtures/libraries/stamp.ts")).stamp, new Headers().has("a")],
+  ];
+  const stamps = new Set<unknown>();
+  for (const block of [...blocks, ...blocks, ...blocks]) stamps.add((await afar.get(block))[0]);
+  assert.equal(stamps.size, 1);
+}, { cluster: { threads: 1 } });
+
 conformance("what one task changes in a library, the next does not see", async (afar) => {
   const count = async () => (await import("./fixtures/libraries/stamp.ts")).visits.push(0);
   for (let i = 0; i < 4; i++) assert.equal(await afar.get(count), 1);
