@@ -1,5 +1,6 @@
 /** Variables, queues, locks, events and channels. Each is only a name: its state is the scheduler's. */
 import { show } from "../wire/units.ts";
+import { iterate } from "./iterate.ts";
 import type { WaitOptions } from "./requests.ts";
 import type { Session } from "./session.ts";
 
@@ -96,12 +97,12 @@ export class Queue<T = unknown> implements AsyncIterable<Awaited<T>> {
   }
 
   /** Takes items for as long as the loop runs. */
-  async *values(options: WaitOptions = {}): AsyncGenerator<Awaited<T>, void, undefined> {
-    while (true) yield await this.get(options);
+  values({ signal }: WaitOptions = {}): AsyncIterableIterator<Awaited<T>> {
+    return iterate((signal) => this.get({ signal }), signal);
   }
 
   /** The same as `values()`. */
-  [Symbol.asyncIterator](): AsyncGenerator<Awaited<T>, void, undefined> {
+  [Symbol.asyncIterator](): AsyncIterableIterator<Awaited<T>> {
     return this.values();
   }
 }
@@ -230,34 +231,13 @@ export class Channel<T = unknown> implements AsyncIterable<Awaited<T>> {
   /** Listens from this call on, until the loop ends. */
   values({ signal }: WaitOptions = {}): AsyncIterableIterator<Awaited<T>> {
     const { requests } = this.#session;
-    const done = { done: true, value: undefined } as const;
     const subscription = requests.ask({ op: "subscribe", name: this.name }, ({ request }) => request, signal);
-    const listening = new AbortController();
-    const leave = async () => {
-      if (listening.signal.aborted) return done;
-      listening.abort();
-      await subscription.then((request) => requests.abort(request), () => {});
-      return done;
-    };
     subscription.catch(() => {});
-    const iterator: AsyncIterableIterator<Awaited<T>> = {
-      async next() {
-        try {
-          const either = signal ? AbortSignal.any([signal, listening.signal]) : listening.signal;
-          return {
-            done: false,
-            value: await requests.value<Awaited<T>>({ op: "receive", subscription: await subscription }, either),
-          };
-        } catch (error) {
-          if (listening.signal.aborted) return done;
-          await leave();
-          throw error;
-        }
-      },
-      return: leave,
-      [Symbol.asyncIterator]: () => iterator,
-    };
-    return iterator;
+    return iterate<Awaited<T>>(
+      async (signal) => requests.value<Awaited<T>>({ op: "receive", subscription: await subscription }, signal),
+      signal,
+      () => subscription.then((request) => requests.abort(request), () => {}),
+    );
   }
 
   /** The same as `values()`. */

@@ -44,6 +44,8 @@ export class Hold {
   /** Calls of `result()` under way, which a release waits for. */
   readers = 0;
   progress = 0;
+  /** The bytes of its value, if that is large. */
+  size = 0;
   /** For a named result: the hold of its block, and its variable. */
   part: { of: number; name: string } | undefined = undefined;
   /** The result is this client's own native work, so code in it may run here. */

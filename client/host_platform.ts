@@ -20,6 +20,7 @@ import { asCompleted } from "./as_completed.ts";
 import { countDisplay, wantsDisplay, watchSession } from "./display/cells.ts";
 import { printOutput } from "./display/output.ts";
 import type { HostAbilities, Platform } from "./platform.ts";
+import { Reaper } from "./reaper.ts";
 import { sessionsWithFailures } from "./reports.ts";
 import { replay, runHere } from "./run_here.ts";
 
@@ -105,6 +106,7 @@ const host: HostAbilities = {
     const stack = Object.getOwnPropertyDescriptor(error, "stack")?.value;
     if (typeof stack === "string" && stack.includes("afar-code-")) restack(error, undefined);
   },
+  reaper: new Reaper(),
   sameBytes: ({ bytes }, other) =>
     bytes === other.bytes || (bytes.length === other.bytes.length && Buffer.compare(bytes, other.bytes) === 0),
   resolve: resolveImport,

@@ -103,6 +103,9 @@ const texts: Check = (given, name) => {
   return Array.from(given as unknown[], (item) => text(item, `an item of ${name}`));
 };
 
+const host = expect('a host, such as "example.com" or "localhost:8080"', (given) => !/[/@\s]/.test(given as string));
+const hosts: Check = (given, name) => (texts(given, name) as string[]).map((item) => host(item, `an item of ${name}`));
+
 /** Checks amounts of resources, such as `{ GPU: 1 }`. */
 export const checkResources: Check = (given, name) => {
   const amount = expect("a number that is not negative", (given) => Number.isFinite(given) && given as number >= 0);
@@ -139,7 +142,7 @@ const optionChecks = (nearest: Nearest): Record<keyof AfarOptions, Check> => ({
   scope: record,
   data: record,
   isolation: oneOf("sandbox", "native"),
-  allow: (given) => checkEach(given, { read: texts, write: texts, net: texts, env: texts }, nearest, "allow."),
+  allow: (given) => checkEach(given, { read: texts, write: texts, net: hosts, env: texts }, nearest, "allow."),
   timeout: (given, name) => given === Infinity ? undefined : parseDuration(name, given),
   memoryLimit(given, name) {
     const bytes = parseSize(name, given);
@@ -165,6 +168,11 @@ const optionChecks = (nearest: Nearest): Record<keyof AfarOptions, Check> => ({
 
 /** The settings of `afar.with(options)`. */
 export function deriveSettings(parent: Settings, options: unknown, nearest: Nearest): Settings {
+  const misplaced = ["threads", "memory"].find((name) => Object.hasOwn(Object(options), name));
+  if (misplaced) {
+    const nearby = misplaced === "memory" ? " Did you mean 'memoryLimit'?" : "";
+    throw new TypeError(`Unknown option '${misplaced}'. It is one of localCluster.${nearby}`);
+  }
   const checked = checkEach(options, optionChecks(nearest), nearest);
   const { scope, ...rest } = checked;
   const settings: Settings = { ...parent, ...rest, parent };

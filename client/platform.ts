@@ -7,6 +7,7 @@ import type { Allow } from "../wire/tasks.ts";
 import type { Parts, Value } from "../wire/value.ts";
 import type { Hold } from "./hold.ts";
 import type { Prepared } from "./inputs.ts";
+import type { Reaper } from "./reaper.ts";
 import type { Session } from "./session.ts";
 import type { Job } from "./submit.ts";
 
@@ -25,6 +26,7 @@ export interface HostAbilities {
   restack(error: Error, site: Error | undefined): void;
   /** The same for an error inside a value, if a task made it. */
   restackReturned(error: Error): void;
+  reaper: Reaper;
   sameBytes(first: Value, second: Value): boolean;
   resolve(specifier: string, importer: string): string | undefined;
   /** Learns what the calling file imports, which is slow, and says whether any of that was news. */

@@ -1,6 +1,7 @@
 import { bundle } from "../wire/bundle.ts";
 import type { ClientEvent, Output } from "../wire/client_messages.ts";
-import { AfarError, faultOf, LimitError, MemoryLimitError } from "../wire/errors.ts";
+import { collectWhenQuiet } from "../wire/collect_garbage.ts";
+import { AfarError, faultOf, LimitError, MemoryLimitError, NEVER_SETTLES } from "../wire/errors.ts";
 import { limits } from "../wire/limits.ts";
 import { pack, unpack } from "../wire/packing.ts";
 import type { Execution, ExecutionHost, WorkerCall } from "../wire/task_call.ts";
@@ -40,12 +41,6 @@ class Abort extends Stop {
 }
 
 const STOPPED = new Abort({ fault: { name: "CancelledError", message: "The task was stopped." } });
-const NEVER_SETTLES: Failure = {
-  fault: {
-    name: "AfarError",
-    message: "The block awaits a promise that can never settle: no timer, request or task is left to settle it.",
-  },
-};
 
 /** Only `sendHost` can make bytes that another engine may read. */
 function valueOf(packed: unknown, refs: unknown): Value {
@@ -82,6 +77,7 @@ export class Sandbox implements Execution, Occupant {
   #isClientBusy = false;
   /** Whether the guest has done anything that a snapshot would not do again. */
   #hasActed = false;
+  #wasParked = false;
   #isEnded = false;
   #shape = "";
 
@@ -112,6 +108,7 @@ export class Sandbox implements Execution, Occupant {
   end(isSpent = false): void {
     this.#isEnded = true;
     this.#requests?.end();
+    if (this.#wasParked) collectWhenQuiet();
     if (this.#machine) this.#tools.pool.free(this.#machine, isSpent);
     this.#machine = this.#parked = this.#latest = undefined;
   }
@@ -143,6 +140,7 @@ export class Sandbox implements Execution, Occupant {
 
   park(image: Image): void {
     this.#parked = image;
+    this.#wasParked = true;
     this.#machine = undefined;
   }
 
@@ -325,6 +323,6 @@ export class Sandbox implements Execution, Occupant {
     for (const { call, value, failure } of outcomes) failure ? call.fail(failure) : call.finish(value);
     // Another call can still settle what an actor awaits.
     const isStuck = this.#calls.size > 0 && !this.#requests?.size && !this.#isClientBusy;
-    if (isStuck && this.#host.options.kind !== "actor") this.#host.abort(NEVER_SETTLES);
+    if (isStuck && this.#host.options.kind !== "actor") this.#host.abort({ fault: NEVER_SETTLES });
   }
 }

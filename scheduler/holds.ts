@@ -1,5 +1,6 @@
 /** Futures: making and releasing them, and telling them how their tasks fare. */
 import type { ClientEvent } from "../wire/client_messages.ts";
+import { thresholds } from "../wire/limits.ts";
 import type { Value } from "../wire/value.ts";
 import { creatorLetGo } from "./actors.ts";
 import { tell } from "./outbox.ts";
@@ -72,6 +73,7 @@ export function tellHold(state: State, hold: Hold, value?: Value): void {
   if (task.state !== "finished") return;
   hold.state = "finished";
   const event: ClientEvent = value ? { type: "finished", hold: hold.id, value } : { type: "finished", hold: hold.id };
+  if (task.size >= thresholds.largeBytes) event.size = task.size;
   if (trustedBy(task) === session.owner) event.native = true;
   tell(state, session, event);
 }

@@ -48,7 +48,7 @@ const uncounted = { tally: new Tally(""), profile: new Profile() };
 
 /** The batch of something that is not computed. */
 export function valueBatch(session: Session, role: "put" | "asset", given?: TaskOptions): Batch {
-  const { name = "scatter", workers, allowOtherWorkers } = given ?? {};
+  const { name = role === "asset" ? "code" : "scatter", workers, allowOtherWorkers } = given ?? {};
   const options: TaskOptions = { kind: "call", name, workers, allowOtherWorkers };
   const sandboxed = session.nest && !session.nest.run.task.batch.options.native;
   return {

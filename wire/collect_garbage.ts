@@ -2,6 +2,7 @@ import process from "node:process";
 
 /** Bytes that may lie unused before a collection is asked for. */
 const SLACK_BYTES = 96 * 1024 * 1024;
+const QUIET_MS = 1_000;
 
 let unusedBytes = 0;
 let collect: (() => void) | undefined;
@@ -32,4 +33,14 @@ export function noteUnused(bytes: number): void {
   const wasDue = unusedBytes >= SLACK_BYTES;
   unusedBytes += bytes;
   if (!wasDue && unusedBytes >= SLACK_BYTES) setImmediate(collectGarbage);
+  else if (unusedBytes >= SLACK_BYTES / 8) collectWhenQuiet();
+}
+
+let quietTimer: NodeJS.Timeout | undefined;
+
+/** Collects once this has not been called for a while. An idle thread would otherwise keep its last garbage for good. */
+export function collectWhenQuiet(): void {
+  if (quietTimer) quietTimer.refresh();
+  else {quietTimer =
+      (setTimeout(() => (quietTimer = undefined, collectGarbage()), QUIET_MS) as unknown as NodeJS.Timeout).unref();}
 }

@@ -203,3 +203,8 @@ export const timeoutFault = (timeoutMs: number): Fault => ({
   name: "TaskTimeoutError",
   message: `The task ran for more than its timeout of ${timeoutMs} ms. Raise it with afar.with({ timeout }).`,
 });
+
+export const NEVER_SETTLES: Fault = {
+  name: "AfarError",
+  message: "The block awaits a promise that can never settle: no timer, request or task is left to settle it.",
+};

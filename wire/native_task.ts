@@ -11,7 +11,7 @@ import type { Graph, ImportRecord } from "./codec/graph.ts";
 import { decodedImports, type Identities, type ImportSource, type Realm, taskIdentities } from "./codec/realm.ts";
 import { currentTask, setTaskLookup } from "./current_task.ts";
 import { type Show, showThrough } from "./display.ts";
-import { AfarError, faultOf } from "./errors.ts";
+import { AfarError, faultOf, NEVER_SETTLES } from "./errors.ts";
 import { blockExports, compileHere, hostRealmBase, packValue } from "./host_realm.ts";
 import { LibraryLoader } from "./library_loader.ts";
 import { unpack } from "./packing.ts";
@@ -29,6 +29,8 @@ export interface NativeTools {
   isSameHost: boolean;
   /** The caller's own identities, when the task runs in the caller. */
   identities?: Identities;
+  /** Calls `giveUp` if a promise is dropped that has this handler. */
+  watch?(handler: object, giveUp: () => void): void;
   openClient(realm: Realm, runtime: TaskRuntime): TaskClient;
 }
 
@@ -101,6 +103,7 @@ export class NativeTask {
       realm,
       input: (id) => this.#takeInput(id),
       openClient: (runtime) => tools.openClient(realm, runtime),
+      awaiting: (id, handler) => tools.watch?.(handler, this.#forsake.bind(this, id)),
       finish: (id, results) => {
         const values = results.map(packValue);
         const value = this.#calls.get(id)!.options.kind === "bundle" ? bundle(values) : values[0];
@@ -152,6 +155,10 @@ export class NativeTask {
   /** Encodes something that a call threw outside its own promise. */
   failureOf(thrown: unknown): Failure {
     return { thrown: packValue(this.#runtime.encode(thrown, { sketch: true })) };
+  }
+
+  #forsake(id: number): void {
+    if (this.#calls.has(id)) this.#end(id).fail({ fault: NEVER_SETTLES });
   }
 
   #takeInput(id: number): Parts {

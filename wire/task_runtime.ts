@@ -28,6 +28,8 @@ export interface RuntimeHost {
   /** Ends a call with its result: one value, several for a `bundle`, none for an `actor`. */
   finish(call: number, results: Encoded[]): void;
   fail(call: number, thrown: Encoded): void;
+  /** Hears that a call gave a promise. Nothing else keeps `handler` alive. */
+  awaiting?(call: number, handler: object): void;
 }
 
 type Callable = (...args: unknown[]) => unknown;
@@ -90,7 +92,7 @@ export class TaskRuntime {
       if (this.#actor) this.inputs.clear(), this.#groups.clear();
       const result = this.#invoke(kind, member!, list);
       if (isThenable(result)) {
-        Promise.resolve(result).then((value) => this.#finish(call, kind, value), (error) => this.fail(call, error));
+        this.#await(call, kind, result);
       } else this.#finish(call, kind, result);
     } catch (error) {
       this.fail(call, error);
@@ -113,6 +115,12 @@ export class TaskRuntime {
     const client = this.#client;
     const handle = client && !options.sketch ? (value: object) => client.describeHandle(value) : undefined;
     return this.#host.codec.encode(value, { realm: this.#host.realm, handle, ...options });
+  }
+
+  #await(call: number, kind: TaskKind, result: PromiseLike<unknown>): void {
+    const finish = (value: unknown) => this.#finish(call, kind, value);
+    Promise.resolve(result).then(finish, (error) => this.fail(call, error));
+    this.#host.awaiting?.(call, finish);
   }
 
   #invoke(kind: TaskKind, member: string, args: unknown[]): unknown {

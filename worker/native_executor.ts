@@ -6,6 +6,7 @@ import { faultOf, PermissionError } from "../wire/errors.ts";
 import { NativeTask, type NativeTools, runningCall } from "../wire/native_task.ts";
 import type { Execution, ExecutionHost } from "../wire/task_call.ts";
 import type { TaskClient } from "../wire/task_runtime.ts";
+import { ForsakenCalls } from "./forsaken.ts";
 import type { ThreadCall } from "./thread_call.ts";
 import type { Executor, ThreadLoop } from "./thread_loop.ts";
 import type { ThreadSetup } from "./thread_messages.ts";
@@ -19,7 +20,7 @@ class NativeExecution implements Execution {
   readonly task: NativeTask;
   #listener: ((events: ClientEvent[]) => void) | undefined;
 
-  constructor(parts: NativeParts, host: ExecutionHost, isSameHost: boolean) {
+  constructor(parts: NativeParts, host: ExecutionHost, isSameHost: boolean, forsaken: ForsakenCalls) {
     const openLink = (): ClientLink => ({
       session: host.session,
       listen: (receive) => void (this.#listener = receive),
@@ -31,6 +32,7 @@ class NativeExecution implements Execution {
       capture: parts.capture,
       resolve: parts.resolve,
       isSameHost,
+      watch: (handler, giveUp) => runningCall.exit(() => forsaken.watch(handler, giveUp)),
       openClient: (realm, runtime) =>
         parts.openClient(realm, { owner: () => host.owner, lane: () => runtime.lane }, openLink),
     });
@@ -50,14 +52,17 @@ class NativeExecution implements Execution {
   }
 }
 
+let supervised: ThreadLoop | undefined;
+
 /** Runs jobs on the thread's own engine. */
 export function nativeExecutor({ ceiling }: ThreadSetup, parts: NativeParts): Executor {
   const refusal = () =>
     new PermissionError('Cannot run with isolation: "native" on this worker. Start it with --allow-native.');
+  const forsaken = new ForsakenCalls(() => supervised?.hasOpenCalls ?? false);
   return {
     polls: false,
     prepare: ({ type }) => type === "heading" && ceiling && !ceiling.native ? Promise.reject(refusal()) : undefined,
-    create: (host) => new NativeExecution(parts, host, !ceiling),
+    create: (host) => new NativeExecution(parts, host, !ceiling, forsaken),
   };
 }
 
@@ -65,6 +70,7 @@ const current = () => runningCall.getStore() as ThreadCall | undefined;
 
 /** Ties what native code prints, throws and does to its thread to the task that did it. */
 export function superviseNativeCode(loop: ThreadLoop): void {
+  supervised = loop;
   const ownConsole = { ...console };
   const print = (stream: "stdout" | "stderr", text: string) => {
     const call = current();

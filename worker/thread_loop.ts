@@ -73,6 +73,10 @@ export class ThreadLoop {
     });
   }
 
+  get hasOpenCalls(): boolean {
+    return this.#open.size > 0;
+  }
+
   tell(event: ThreadEvent): void {
     this.outbox.add(event);
     if (this.executor.polls) this.#drainSoon();

@@ -87,6 +87,15 @@ test("chains finish before new roots start", async (afar) => {
   assert.ok(most < 10e6, `${most} bytes were alive at once`);
 }, { only: "sandbox" });
 
+test("futures that are merely dropped do not let large values pile up", async (afar) => {
+  const sums = Array.from(
+    { length: 100 },
+    () => afar.submit((bytes) => bytes.length, afar.submit(() => new Uint8Array(2e6))),
+  );
+  await afar.gather(sums);
+  await eventually(async () => assert.ok(await stored(afar, "storedBytes") < 150e6));
+}, { only: "sandbox" });
+
 test("results beyond the memory budget spill, and all read back right", async (afar) => {
   const results = afar.map((n) => new Uint32Array(250_000).fill(n), Array(40).keys());
   await Promise.all(results.map((future) => future.wait()));

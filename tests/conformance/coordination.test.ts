@@ -98,6 +98,14 @@ test("a queue keeps order, waits at capacity, and loses no item to an aborted ge
   assert.deepEqual(taken, [...Array(60).keys()]);
 });
 
+test("a mapStream over a queue takes nothing once its reader has stopped", async (afar) => {
+  const queue = afar.queue("mapped");
+  await queue.put(1);
+  for await (const _ of afar.mapStream((n) => n, queue)) break;
+  await queue.put(2);
+  assert.equal(await queue.get(), 2);
+});
+
 test("futures in a variable or queue outlive the client that put them", async (afar, { cluster }) => {
   const other = await cluster.connect();
   await other.variable("dataset").set({ rows: other.run(() => "x".repeat(5_000)) });

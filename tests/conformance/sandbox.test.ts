@@ -78,7 +78,7 @@ test("a block that awaits what can never settle fails", async (afar) => {
     "await afar.get(() => 1); await new Promise(() => {})",
   ];
   for (const block of blocks) assert.match((await failure(afar.get(block, { afar }))).message, /never settle/);
-}, sandbox);
+});
 
 test("endless printing and timers are bounded", async (afar) => {
   const quiet = afar.with({ onOutput() {} });

@@ -66,7 +66,8 @@ export function failIfReached(decoder: Decoder): void {
     for (let at = from.get(node)!; at.edge; at = from.get(at.node)!) {
       if (at.edge.link >= 0) path = step(decoder.links[at.edge.link + 1]) + path;
     }
-    throw new NotSerializableError(`Cannot receive result${path}: ${reason}`, `result${path}`);
+    path = (decoder.options.realm.kind === "caller" ? "result" : "input") + path;
+    throw new NotSerializableError(`Cannot receive ${path}: ${reason}`, path);
   }
 }
 
