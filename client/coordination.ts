@@ -234,7 +234,7 @@ export class Channel<T = unknown> implements AsyncIterable<Awaited<T>> {
     const subscription = requests.ask({ op: "subscribe", name: this.name }, ({ request }) => request, signal);
     subscription.catch(() => {});
     return iterate<Awaited<T>>(
-      async (signal) => requests.value<Awaited<T>>({ op: "receive", subscription: await subscription }, signal),
+      (signal) => subscription.then((id) => requests.value<Awaited<T>>({ op: "receive", subscription: id }, signal)),
       signal,
       () => subscription.then((request) => requests.abort(request), () => {}),
     );
