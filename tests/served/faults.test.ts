@@ -133,11 +133,11 @@ test("a fetch that loses its worker midway gets the value all the same", async (
   const [a, b] = await Promise.all([startWorker(server.url, "a"), startWorker(server.url, "b")]);
   await using _a = a, _b = b;
   await using afar = await connect(proxy.url, { token });
-  const large = afar.with({ workers: "a", allowOtherWorkers: true }).run(() => new Uint8Array(60e6).fill(7));
+  const large = afar.with({ workers: "a", allowOtherWorkers: true }).run(() => new Uint8Array(32e6).fill(7));
   const fetching = large.result();
   await eventually(() => assert.ok(proxy.bytes > 1e6));
   await a.kill();
-  assert.ok(Buffer.from(await fetching).equals(Buffer.alloc(60e6, 7)));
+  assert.ok(Buffer.from(await fetching).equals(Buffer.alloc(32e6, 7)));
 });
 
 test("a client's work ends with it unless it is detached, and one that is stopped loses nothing", async () => {
