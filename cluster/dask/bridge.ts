@@ -10,7 +10,9 @@ import { packageRoot } from "../../wire/package_root.ts";
 import { readFrames, writeFrame } from "./frames.ts";
 import type { BridgeCalls, BridgeNews, BridgeOrder } from "./messages.ts";
 
-const MODULES = ["bridge", "executor", "frames", "plugin", "process", "workers"].map((name) => `afar_${name}.py`);
+const MODULES = ["bridge", "executor", "frames", "loans", "plugin", "process", "workers"].map((name) =>
+  `afar_${name}.py`
+);
 const CLOSE_MS = 5_000;
 const KEPT_LOG_CHARACTERS = 2_000;
 

@@ -1,20 +1,21 @@
 import type { Failure, Input, WorkerOffer } from "../../wire/tasks.ts";
 import type { Value } from "../../wire/value.ts";
-import type { Assign, WorkerLink, WorkerNews } from "../../wire/worker_messages.ts";
+import type { Assign, Run, WorkerLink, WorkerNews } from "../../wire/worker_messages.ts";
 import { Worker } from "../../worker/worker.ts";
 import { encodeFrame } from "../net/frames.ts";
 import { spawn } from "../spawn.ts";
+import { Loans } from "./loans.ts";
 import type { ExecutorFrame, ExecutorNews, ExecutorOrder } from "./messages.ts";
 
-/** The share of a Dask worker's memory that actors' results may take before they spill, and what it is if unlimited. */
+/** The share of a Dask worker's memory that the store may take before it spills, and what it is if unlimited. */
 const STORE_SHARE = 0.25;
 const UNLIMITED_STORE_BYTES = 1024 ** 3;
 
 interface Slot {
   id: number;
   ticket: number;
-  inputs: Uint8Array[];
-  /** The afar keys of the inputs, while it has a run. */
+  /** The numbers of its loans, and their afar keys once it is admitted. */
+  inputs: number[];
   keys: string[];
   /** Where its run stores the result. */
   resultKey?: string;
@@ -22,17 +23,14 @@ interface Slot {
   hasSeceded?: boolean;
 }
 
-/** Dask's values are in the store only while runs need them, under keys that the server's orders never name. */
-const borrowed = (key: string): string => `@dask ${key}`;
-
 /** Runs Dask's tasks on a `Worker`: lends it their inputs, and hands each result back to the Dask thread that waits. */
 export class Executor {
+  readonly loans: Loans;
   readonly #worker: Worker;
   readonly #send: (frame: ExecutorFrame, parts?: Uint8Array[]) => void;
   /** Slots that wait for the server's answer, by number, and those that it admitted, by run. */
   readonly #claiming = new Map<number, Slot>();
   readonly #running = new Map<number, Slot>();
-  readonly #borrowers = new Map<string, number>();
   readonly #needs = new Map<number, (value: Value | undefined) => void>();
   #nextNeed = 1;
 
@@ -48,10 +46,11 @@ export class Executor {
         }),
     };
     this.#worker = new Worker({ ...offer, memory: offer.memory * STORE_SHARE || UNLIMITED_STORE_BYTES }, link, spawn);
+    this.loans = new Loans(this.#worker.store);
   }
 
   /** Dask has started a task. */
-  enter(id: number, ticket: number, inputs: Uint8Array[]): void {
+  enter(id: number, ticket: number, inputs: number[]): void {
     this.#claim({ id, ticket, inputs, keys: [] });
   }
 
@@ -65,8 +64,8 @@ export class Executor {
         return;
       }
       case "dismiss":
-        this.#claiming.delete(order.slot);
-        return this.#fail(order.slot, order.failure);
+        this.#fail(this.#claiming.get(order.slot)!, order.failure);
+        return void this.#claiming.delete(order.slot);
       case "supply":
         this.#needs.get(order.request)?.(order.value);
         return void this.#needs.delete(order.request);
@@ -75,16 +74,16 @@ export class Executor {
         return this.#tell([{ ...order, type: "leftovers", found: [...slots, ...this.#worker.leftovers()] }]);
       }
       case "assign":
-        return this.#worker.receive([order.actor === undefined ? this.#lendInputs(order) : order]);
+        if (order.actor !== undefined) break;
+        return this.#worker.receive(order.runs.map((run) => this.#withLoans(order, run)));
       case "end-actor":
         this.#endActor(order.actor);
         break;
       case "restart":
-        for (const { id } of this.#running.values()) {
-          this.#fail(id, { fault: { name: "CancelledError", message: "The cluster was restarted." } });
+        for (const slot of this.#running.values()) {
+          this.#fail(slot, { fault: { name: "CancelledError", message: "The cluster was restarted." } });
         }
         this.#running.clear();
-        this.#borrowers.clear();
     }
     this.#worker.receive([order]);
   }
@@ -102,38 +101,19 @@ export class Executor {
     this.#tell([{ type: "claim", slot: slot.id, ticket: slot.ticket }]);
   }
 
-  #lendInputs(assign: Assign): Assign {
-    const lent = new Set<string>();
-    for (const { run, key } of assign.runs) {
-      const slot = this.#running.get(run)!;
-      slot.resultKey = key;
-      slot.isActor = assign.options.kind === "actor";
-      for (const [index, input] of slot.keys.entries()) {
-        const borrowers = this.#borrowers.get(input) ?? 0;
-        if (borrowers === 0) this.#worker.store.put(borrowed(input), { bytes: slot.inputs[index] });
-        this.#borrowers.set(input, borrowers + 1);
-        lent.add(input);
-      }
-    }
-    const rename = (key: string) => lent.has(key) ? borrowed(key) : key;
+  /** Each run has inputs of its own, even those of a program that it shares. */
+  #withLoans(assign: Assign, run: Run): Assign {
+    const slot = this.#running.get(run.run)!;
+    slot.resultKey = run.key;
+    slot.isActor = assign.options.kind === "actor";
+    const lent = new Map(slot.keys.map((key, index) => [key, this.loans.stored(slot.inputs[index])]));
+    const rename = (key: string) => lent.get(key) ?? key;
     const renamed = <Given extends Input<string>>(input: Given): Given => ({
       ...input,
       stored: input.stored === undefined ? undefined : rename(input.stored),
       deps: input.deps?.map(rename),
     });
-    const program = assign.program && renamed(assign.program);
-    return { ...assign, program, runs: assign.runs.map(renamed), sources: undefined };
-  }
-
-  #returnInputs(slot: Slot): void {
-    for (const key of slot.keys.splice(0)) {
-      const borrowers = this.#borrowers.get(key)! - 1;
-      if (borrowers > 0) this.#borrowers.set(key, borrowers);
-      else {
-        this.#borrowers.delete(key);
-        this.#worker.store.delete(borrowed(key));
-      }
-    }
+    return { ...assign, program: assign.program && renamed(assign.program), runs: [renamed(run)], sources: undefined };
   }
 
   /** The news goes first, so that it is on its way before Dask lets a dependent start. */
@@ -146,10 +126,9 @@ export class Executor {
       if (!slot) continue;
       if (news.type === "waiting") this.#secede(slot);
       if (news.type !== "finished" && news.type !== "failed" && news.type !== "returned") continue;
-      this.#returnInputs(slot);
       // An actor's Dask task lasts as long as the actor, so that it holds the actor's resources.
       if (news.type === "finished" && slot.isActor) {
-        slot.inputs = [];
+        this.loans.end(slot.inputs.splice(0));
         slot.resultKey = undefined;
         this.#secede(slot);
         continue;
@@ -158,7 +137,7 @@ export class Executor {
       if (news.type === "finished") {
         results.push(slot.resultKey!);
         this.#finish(slot, news.value);
-      } else if (news.type === "failed" && !news.crashed) this.#fail(slot.id, news.failure);
+      } else if (news.type === "failed" && !news.crashed) this.#fail(slot, news.failure);
       else this.#claim(slot);
     }
     for (const key of results) this.#worker.store.delete(key);
@@ -166,11 +145,13 @@ export class Executor {
 
   #finish(slot: Slot, small: Value | undefined): void {
     const bytes = small?.bytes ?? this.#worker.store.get(slot.resultKey!)?.bytes;
-    if (bytes) this.#send({ type: "finished", slot: slot.id }, [bytes]);
-    else this.#claim(slot);
+    if (!bytes) return this.#claim(slot);
+    this.loans.end(slot.inputs);
+    this.#send({ type: "finished", slot: slot.id }, [bytes]);
   }
 
-  #fail(slot: number, failure: Failure): void {
+  #fail({ id: slot, inputs }: Slot, failure: Failure): void {
+    this.loans.end(inputs);
     const { fault } = failure;
     const summary = fault ? `${fault.name}: ${fault.message}` : "The block threw. Its afar future has the error.";
     this.#send({ type: "failed", slot, summary }, [encodeFrame(failure)]);

@@ -2,6 +2,7 @@
 import { connect } from "node:net";
 import process from "node:process";
 import { setTimeout as delay } from "node:timers/promises";
+import { allocate } from "../../wire/bundle.ts";
 import { PROTOCOL } from "../../wire/link_messages.ts";
 import { decodeFrame } from "../net/frames.ts";
 import { Executor } from "./executor.ts";
@@ -16,14 +17,18 @@ if (Number(protocol) !== PROTOCOL) {
   process.exit(1);
 }
 
-let executor: Executor | undefined;
+let executor: Executor;
 const socket = connect(path);
 
-readFrames<PluginFrame>(socket, (frame, parts) => {
+function take(frame: PluginFrame, parts: Uint8Array[]): void {
   if (frame.type === "start") executor = new Executor(frame.offer, (head, parts) => writeFrame(socket, head, parts));
-  else if (frame.type === "enter") executor!.enter(frame.slot, frame.ticket, parts);
-  else for (const order of parts.flatMap((batch) => decodeFrame(batch) as ExecutorOrder[])) executor!.obey(order);
-});
+  else if (frame.type === "enter") executor.enter(frame.slot, frame.ticket, executor.loans.take(frame.inputs, parts));
+  else if (frame.type === "drop") executor.loans.end(frame.numbers);
+  else for (const order of parts.flatMap((batch) => decodeFrame(batch) as ExecutorOrder[])) executor.obey(order);
+}
+
+// Inputs are read straight into the memory that threads share.
+readFrames(socket, take, ({ type }, size) => type === "enter" ? allocate(size) : new Uint8Array(size));
 
 // A `close` follows each error.
 socket.on("error", () => {}).on("close", async () => {

@@ -1,7 +1,6 @@
 /** A frame is a count, that many lengths, and that many parts. Python reads the first, as JSON, and no other. */
 import { Buffer } from "node:buffer";
 import type { Socket } from "node:net";
-import type { allocate } from "../../wire/bundle.ts";
 
 /** Parts smaller than this are joined, which costs a copy and saves a system call. */
 const JOINED_BYTES = 65_536;
@@ -25,26 +24,30 @@ export function writeFrame(socket: Socket, head: object, parts: Uint8Array[] = [
   if (small.length > 0) socket.write(Buffer.concat(small));
 }
 
+/** Makes the array that a part is read into. */
+type Room<Head> = (head: Head, size: number) => Uint8Array;
+
 /** Yields each array that is to be filled next. */
-function* parse<Head>(take: (head: Head, parts: Uint8Array[]) => void, room: typeof allocate): Generator<Uint8Array> {
+function* parse<Head>(take: (head: Head, parts: Uint8Array[]) => void, room: Room<Head>): Generator<Uint8Array> {
   for (const count = Buffer.alloc(4);;) {
     yield count;
     const lengths = Buffer.alloc(4 * count.readUInt32BE());
     yield lengths;
-    const head = Buffer.alloc(lengths.readUInt32BE());
-    yield head;
+    const text = Buffer.alloc(lengths.readUInt32BE());
+    yield text;
+    const head: Head = JSON.parse(text.toString());
     const parts: Uint8Array[] = [];
-    for (let at = 4; at < lengths.length; at += 4) parts.push(room(lengths.readUInt32BE(at)));
+    for (let at = 4; at < lengths.length; at += 4) parts.push(room(head, lengths.readUInt32BE(at)));
     yield* parts;
-    take(JSON.parse(head.toString()), parts);
+    take(head, parts);
   }
 }
 
-/** Calls `take` with each frame. `room` makes the array that a part is read into. */
+/** Calls `take` with each frame. */
 export function readFrames<Head>(
   socket: Socket,
   take: (head: Head, parts: Uint8Array[]) => void,
-  room: typeof allocate = (size) => new Uint8Array(size),
+  room: Room<Head> = (_, size) => new Uint8Array(size),
 ): void {
   const parser = parse(take, room);
   let target: Uint8Array = parser.next().value;

@@ -24,10 +24,18 @@ export type ExecutorOrder =
   | { type: "supply"; request: number; value?: Value }
   | { type: "list-leftovers"; request: number };
 
-/** From the plugin to its executor. The parts of `enter` are a task's inputs; those of `orders` are batches. */
+/** One input of a task. Its bytes are sent unless the executor was told to keep them before. */
+export interface Lent {
+  number: number;
+  isSent: boolean;
+  isKept: boolean;
+}
+
+/** From the plugin to its executor. The parts of `enter` are the inputs that are sent; those of `orders` are batches. */
 export type PluginFrame =
   | { type: "start"; offer: WorkerOffer }
-  | { type: "enter"; slot: number; ticket: number }
+  | { type: "enter"; slot: number; ticket: number; inputs: Lent[] }
+  | { type: "drop"; numbers: number[] }
   | { type: "orders" };
 
 /** From an executor to its plugin. The one part is a batch of news, the result, or the failure. */

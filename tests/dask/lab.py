@@ -5,6 +5,7 @@ import contextlib
 import json
 import logging
 import os
+import shutil
 import signal
 import sys
 import tempfile
@@ -53,10 +54,17 @@ async def run(order, folder, answer):
         await node.finished()
 
 
-def die_with_parent(lifeline):
+def die_with_parent(lifeline, folder):
+    """Deno runs no `after` hook in a file that skips a test, and kills the lab instead."""
     read_end, write_end = lifeline
     os.close(write_end)
-    threading.Thread(target=lambda: (os.read(read_end, 1), os._exit(1)), daemon=True).start()
+
+    def wait():
+        os.read(read_end, 1)
+        shutil.rmtree(folder, ignore_errors=True)
+        os._exit(1)
+
+    threading.Thread(target=wait, daemon=True).start()
 
 
 def start(order, folder, lifeline):
@@ -67,7 +75,7 @@ def start(order, folder, lifeline):
     if pid:
         return pid
     try:
-        die_with_parent(lifeline)
+        die_with_parent(lifeline, folder)
         asyncio.run(run(order, folder, answer))
     except BaseException:
         traceback.print_exc()

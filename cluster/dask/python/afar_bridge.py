@@ -172,7 +172,7 @@ async def _attend(server: FrameSocket, settings: Head) -> Optional[str]:
             f"Cannot use Dask, as {sys.executable} cannot import 'distributed' ({error}). Install it with "
             "'pip install distributed', or give --python the interpreter that your Dask cluster uses."
         )
-    for module in ("afar_frames", "afar_process", "afar_executor", "afar_plugin"):
+    for module in ("afar_frames", "afar_process", "afar_loans", "afar_executor", "afar_plugin"):
         cloudpickle.register_pickle_by_value(sys.modules[module])
     try:
         client = await asyncio.wait_for(distributed.Client(address, asynchronous=True, name="afar"), CONNECT_SECONDS)

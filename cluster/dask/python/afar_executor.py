@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
+import itertools
 import queue
 import subprocess
-from typing import Any, Dict, List, Sequence
+from typing import Any, Dict, List, Sequence, Tuple
 
 from afar_frames import Frame, FrameSocket, Head, Part
+from afar_loans import Loans
 
 # The server says something at least every ten seconds. After this long it is taken to be dead.
 ORPHAN_SECONDS = 120
@@ -16,13 +18,17 @@ ORPHAN_SECONDS = 120
 EXIT_SECONDS = 5
 # Past this much news that the server has not taken, the executor is not listened to.
 BACKLOG_BYTES = 8 * 1024 * 1024
+# The share of the worker's memory for copies of inputs that the executor keeps, and what it is if unlimited.
+LOAN_SHARE = 0.125
+UNLIMITED_LOAN_BYTES = 512 * 1024 * 1024
 
 
 class Executor:
     """Joins one process to two Dask queues, and to the inboxes of the Dask threads that wait on it."""
 
-    def __init__(self, process: subprocess.Popen[bytes], frames: FrameSocket, link: int, news: Any, orders: Any):
-        self.inboxes: Dict[int, queue.SimpleQueue[Frame]] = {}
+    def __init__(
+        self, process: subprocess.Popen[bytes], frames: FrameSocket, link: int, news: Any, orders: Any, memory: float
+    ) -> None:
         self.is_over = False
         self._process = process
         self._frames = frames
@@ -34,22 +40,34 @@ class Executor:
         self._has_backlog = asyncio.Event()
         self._has_room = asyncio.Event()
         self._is_expected = asyncio.Event()
-        self._ways = [asyncio.ensure_future(way()) for way in (self._listen, self._carry_news, self._carry_orders)]
+        self._slots = itertools.count()
+        self._inboxes: Dict[int, queue.SimpleQueue[Frame]] = {}
+        # It holds at most two frames for each of Dask's running tasks, and one for each value that was kept.
+        self._outbox: asyncio.Queue[Tuple[Head, Sequence[Part]]] = asyncio.Queue()
+        loop = asyncio.get_running_loop()
+        self._loans = Loans(
+            memory * LOAN_SHARE or UNLIMITED_LOAN_BYTES,
+            lambda: self.is_over or loop.call_soon_threadsafe(self._drop_copies),
+        )
+        ways = (self._listen, self._speak, self._carry_news, self._carry_orders)
+        self._ways = [asyncio.ensure_future(way()) for way in ways]
         self.life = asyncio.ensure_future(self._live())
 
-    async def send(self, head: Head, parts: Sequence[Part] = ()) -> None:
-        try:
-            await self._frames.send(head, parts)
-        except OSError:
-            self.end()
+    def enter(self, ticket: int, inputs: Sequence[Part], inbox: queue.SimpleQueue[Frame]) -> None:
+        slot = next(self._slots)
+        self._inboxes[slot] = inbox
+        described, sent = self._loans.lend(inputs)
+        self._outbox.put_nowait(({"type": "enter", "slot": slot, "ticket": ticket, "inputs": described}, sent))
+        if any(each["isKept"] and each["isSent"] for each in described):
+            self._drop_copies()
 
     def end(self) -> None:
         self.is_over = True
         for way in self._ways:
             way.cancel()
-        for inbox in self.inboxes.values():
+        for inbox in self._inboxes.values():
             inbox.put(({"type": "lost"}, []))
-        self.inboxes.clear()
+        self._inboxes.clear()
 
     async def _live(self) -> None:
         """A way that fails may have lost messages, so any of them ends the executor."""
@@ -64,11 +82,19 @@ class Executor:
         self._news.close()
         self._orders.close()
 
+    def _drop_copies(self) -> None:
+        if numbers := self._loans.take_ended():
+            self._outbox.put_nowait(({"type": "drop", "numbers": numbers}, []))
+
+    async def _speak(self) -> None:
+        while True:
+            await self._frames.send(*await self._outbox.get())
+
     async def _listen(self) -> None:
         while True:
             head, parts = await self._frames.receive()
             if head["type"] != "news":
-                inbox = self.inboxes[head["slot"]] if head["type"] == "secede" else self.inboxes.pop(head["slot"])
+                inbox = self._inboxes[head["slot"]] if head["type"] == "secede" else self._inboxes.pop(head["slot"])
                 inbox.put((head, parts))
                 continue
             self._backlog.append(bytes(parts[0]))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
-import itertools
 import logging
 import queue
 from typing import Any, List, Optional, Sequence, Tuple
@@ -43,7 +42,6 @@ class AfarPlugin(WorkerPlugin):
         self._problem: Optional[str] = None
         self._is_leaving = False
         self._attached = asyncio.Event()
-        self._slots = itertools.count()
         logging.getLogger("distributed.worker").addFilter(_is_worth_logging)
 
     async def teardown(self, worker: Any) -> None:
@@ -79,7 +77,7 @@ class AfarPlugin(WorkerPlugin):
         }
         await frames.send({"type": "start", "offer": offer})
         news, orders = [await Queue(name, self._client) for name in (self.name, f"{self.name}-{link}")]
-        self._executor, self._problem = Executor(process, frames, link, news, orders), None
+        self._executor, self._problem = Executor(process, frames, link, news, orders, offer["memory"]), None
         self._attached.set()
         return {"offer": offer}
 
@@ -109,9 +107,7 @@ class AfarPlugin(WorkerPlugin):
             with contextlib.suppress(asyncio.TimeoutError):
                 await asyncio.wait_for(self._attached.wait(), ORPHAN_SECONDS)
         if self._executor and not self._executor.is_over:
-            slot = next(self._slots)
-            self._executor.inboxes[slot] = inbox
-            await self._executor.send({"type": "enter", "slot": slot, "ticket": ticket}, inputs)
+            self._executor.enter(ticket, inputs, inbox)
         else:
             inbox.put(({"type": "failed", "summary": self._problem} if self._problem else {"type": "lost"}, []))
 
