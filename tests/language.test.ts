@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { after, before, test } from "node:test";
 import { type Afar, localCluster } from "../mod.ts";
-import { firstItem } from "./fixtures/libraries/first_item.ts";
+import { firstItem, rounds } from "./fixtures/libraries/loops.ts";
 
 let afar: Afar;
 before(async () => void (afar = await localCluster({ threads: 1 })));
@@ -31,10 +31,10 @@ test("leaving a for await loop waits for its source to close, whichever way it i
     const log: unknown[] = [];
     for await (const item of slowToClose(log)) if (item) break;
     log.push("broke");
-    rounds: for (const _round of [1, 2]) {
+    outer: for (const _round of [1, 2]) {
       items: for await (const item of slowToClose(log)) {
         if (item === 1) continue items;
-        continue rounds;
+        continue outer;
       }
     }
     const first = async (failure?: string) => {
@@ -68,7 +68,7 @@ test("a for await loop closes only a source that has not ended", () =>
 
 test("a for await loop closes its source in a module, and in code that a task sends on", async () => {
   assert.deepEqual(await afar.get(() => firstItem()), [1, true]);
-  assert.deepEqual(await afar.get(async () => (await import("./fixtures/libraries/first_item.ts")).firstItem()), [
+  assert.deepEqual(await afar.get(async () => (await import("./fixtures/libraries/loops.ts")).firstItem()), [
     1,
     true,
   ]);
@@ -103,3 +103,35 @@ test("BigInt.asUintN is never negative", () =>
         .map((value) => BigInt.asUintN(bits, value))
     )
   ));
+
+test("a closure keeps its own round of a for loop that continues", async () => {
+  await agrees(() => {
+    const reads = [];
+    outer: for (let i = 0; i < 4; i++) {
+      reads.push(() => i);
+      if (i === 0) continue;
+      else if (i === 3) break;
+      for (let j = 0; j < 3; j++) {
+        reads.push(() => [i, j]);
+        if (j === 0) continue;
+        continue outer;
+      }
+    }
+    return reads.map((read) => read());
+  });
+  await agrees(() => rounds());
+});
+
+test("an iterator's flatMap can be left in the middle, and closes its source", () =>
+  agrees(() => {
+    const log: unknown[] = [];
+    function* source() {
+      try {
+        yield* [1, 2, 3];
+      } finally {
+        log.push("closed");
+      }
+    }
+    log.push(source().flatMap((item, index) => [item, index]).take(3).toArray());
+    return log;
+  }));

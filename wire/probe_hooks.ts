@@ -12,7 +12,7 @@ interface Resources {
   failure?: { error: unknown };
 }
 
-/** One run of a `for await` loop, as `scope/for_await.ts` rewrites it. */
+/** One run of a `for await` loop, as `scope/loops.ts` rewrites it. */
 export interface Loop {
   /** Whether the iterator has given an item and has not been asked for the next, so that leaving must close it. */
   isOpen: boolean;

@@ -58,8 +58,11 @@ export function installGlobals(): void {
   global("web/response", "Response");
   global("web/intl", "Intl");
   provide(Array, "web/from_async", "fromAsync");
-  provide(BigInt, "web/big_int", "asUintN");
   provide(Error, "web/stack_trace", "captureStackTrace");
+
+  // QuickJS has these, but gets them wrong.
+  provide(BigInt, "web/big_int", "asUintN");
+  provide(Iterator.prototype, "web/iterators", "flatMap");
 
   // QuickJS has these, but ignores the locale.
   provide(String.prototype, "web/locale", "localeCompare toLocaleLowerCase toLocaleUpperCase", "string");

@@ -1,5 +1,5 @@
 /** Finds what a module asks for, and what kind of module it is. */
-import { type Wrapping, wrappingsOfLoop } from "../for_await.ts";
+import { type Wrapping, wrappingsOfLoop } from "../loops.ts";
 import { isFunction } from "../syntax.ts";
 import { childrenOf, type Syntax } from "../typescript_syntax.ts";
 import { packageAround } from "./packages.ts";
@@ -18,7 +18,7 @@ export interface Survey {
   requests: Request[];
   /** Each `import()` and `import.meta`. */
   importKeywords: Syntax[];
-  /** What mends its `for await` loops. */
+  /** What mends its loops. */
   wrappings: Wrapping[];
   hasTopLevelAwait: boolean;
 }
@@ -41,7 +41,7 @@ export function survey(program: Syntax): Survey {
     if (topLevel && (node.type === "AwaitExpression" || node.await)) found.hasTopLevelAwait = true;
     const calledLater = isFunction(node);
     for (const child of childrenOf(node)) {
-      if (child.await || child.label) found.wrappings.push(...wrappingsOfLoop(child, node));
+      found.wrappings.push(...wrappingsOfLoop(child, node));
       walk(
         child,
         topLevel && !calledLater,
