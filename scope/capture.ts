@@ -44,8 +44,10 @@ const surroundings: Surroundings = {
     }
     if (runtime.name === "deno") return "Or let afar read closures: run Deno with --allow-sys";
     if (runtime.name !== "bun") return undefined;
-    if (!packageRoot && !isPreloading()) {
-      return "Or let afar read closures: build with bundlerPlugin of @afar/core/register";
+    if (!packageRoot) {
+      return isPreloading()
+        ? "If it is a package's, a bundle cannot send it: `await import()` the package in a native block."
+        : "Or let afar read closures: build with bundlerPlugin of @afar/core/register";
     }
     return isPreloading()
       ? "If a package made it, as with a schema, its variables cannot be read: make it inside the block."
