@@ -40,6 +40,8 @@ export const Func = {
   interpreter: 221,
   sbrk: 286,
   realloc: 775,
+  /** Compares a BigInt with a float. Local 3 is the sign, and its one `i32.lt_s` compares their exponents. */
+  compareWithFloat: 707,
   /** The tokenizers of JavaScript and of JSON. */
   nextToken: 23,
   nextJsonToken: 170,

@@ -149,6 +149,7 @@ function needsMeter(fn: number, loop: number): boolean {
  */
 function patchFunction(module: Splicer, fn: number, arity: number): void {
   const turns = addLocal(module, arity);
+  if (fn === Func.compareWithFloat) return mendComparison(module);
   const allocator = ALLOCATORS.functions.includes(fn);
   const charge = STACK_CHARGES.get(fn);
   if (charge) module.replace(module.at, module.at, moveStack(Op.subtract, charge));
@@ -191,6 +192,12 @@ function patchFunction(module: Splicer, fn: number, arity: number): void {
       }
     }
   }
+}
+
+/** Of two negative numbers, QuickJS takes the one with the larger exponent for the greater, so `-1n > -2.5` is false. */
+function mendComparison(module: Splicer): void {
+  module.seek(new Uint8Array(256).with(Op.lessSigned, 1));
+  module.replace(module.at, module.at, [Op.localGet, 3, Op.xor]);
 }
 
 /** Each place where QuickJS raises an error is known by the address of its message. */

@@ -29,6 +29,7 @@ export const Op = {
   subtract: 0x6b,
   and: 0x71,
   or: 0x72,
+  xor: 0x73,
   prefix: 0xfc,
 } as const;
 

@@ -64,6 +64,28 @@ export function obstacleTo(state: State, options: TaskOptions): { name: Fault["n
   return { name, why, fix: `Declare them with ${where}.` };
 }
 
+/** Warns of tasks whose resources are all held by actors, or by the tasks that submitted them and may well await them. */
+export function warnIfCrowdedOut(state: State, batch: Batch): void {
+  const { options: { resources, name }, caller, callee } = batch;
+  if (!resources || callee || state.delegate) return;
+  const workers = eligibleFor(state, batch);
+  if (workers.size === 0) return;
+  for (const worker of workers) {
+    const holders = new Set([...worker.actors.values()].map(({ task }) => task));
+    for (let run = caller.nest?.run; run; run = run.task.batch.caller.nest?.run) {
+      if (worker.runs.get(run.id) === run) holders.add(run.task);
+    }
+    const lasting = new Usage();
+    for (const holder of holders) lasting.add(holder.batch.options.resources, 1);
+    if (lasting.leavesRoom(resources, worker.offer.resources)) return;
+  }
+  const wanted = Object.keys(resources).join(", ");
+  const message =
+    `'${name}' cannot start until an actor, or a task that submitted it, ends and gives back ${wanted}. ` +
+    "A task keeps its resources while it waits: ask for them in the parent or in the child, not in both.";
+  warn(state, caller.owner, `crowded ${wanted}`, message);
+}
+
 /** Deals with tasks of one owner that no worker can take: they fail, or wait with a warning if a worker may yet come. */
 export function reportStuck(state: State, { options, caller }: Batch, tasks: () => Iterable<Task>): void {
   const { name, why, fix } = obstacleTo(state, options);

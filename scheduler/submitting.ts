@@ -7,7 +7,7 @@ import { limitedTo, mayName, resolveKeys } from "./access.ts";
 import { Actor, refusalOfCall } from "./actors.ts";
 import { uncancel } from "./cancelling.ts";
 import { clampChild } from "./clamp.ts";
-import { signatureOf } from "./eligibility.ts";
+import { signatureOf, warnIfCrowdedOut } from "./eligibility.ts";
 import { defer, fail, raise, start } from "./graph.ts";
 import { Tally } from "./history.ts";
 import { addHold, failureOf, tellHold } from "./holds.ts";
@@ -196,6 +196,7 @@ function prepare(state: State, session: Session, message: Submit): Prepared {
     profile: profileOf(state, options.name, program),
     tally: state.history.tally(options.name),
   };
+  if (!obstacles.fault) warnIfCrowdedOut(state, batch);
   return { message, batch, obstacles };
 }
 

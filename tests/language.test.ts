@@ -135,3 +135,10 @@ test("an iterator's flatMap can be left in the middle, and closes its source", (
     log.push(source().flatMap((item, index) => [item, index]).take(3).toArray());
     return log;
   }));
+
+test("a BigInt compares with a fraction, whatever their signs", () =>
+  agrees(() =>
+    [-(2n ** 70n), -5n, -1n, 0n, 1n, 5n, 2n ** 70n].flatMap((big) =>
+      [-1e30, -(2 ** 70), -5.5, -2.5, -0.5, 0.5, 2.5, 5.5, 1e30].map((float) => [big < float, float <= big])
+    )
+  ));

@@ -126,6 +126,23 @@ test("a task that no worker can run waits with one warning where workers may joi
   rig.close();
 });
 
+test("a child that needs the resources its parent holds gets one warning, and runs when the parent ends", () => {
+  const rig = new Rig([{ resources: { GPU: 1 } }]);
+  const { client } = rig;
+  const resources = { GPU: 1 };
+  const warnings = () => client.events.flatMap((event) => event.type === "warning" ? event.message : []);
+  const parent = client.submit({ resources });
+  client.submit({ resources });
+  assert.deepEqual(warnings(), []);
+  const task = rig.inside(rig.job(parent));
+  const children = [1, 2].map(() => client.hold(task.key(task.submit({ resources }))));
+  assert.equal(warnings().length, 1);
+  assert.match(warnings()[0], /gives back GPU/);
+  rig.finishAll();
+  assert.deepEqual(children.map((hold) => client.status(hold)), ["finished", "finished"]);
+  rig.close();
+});
+
 test("a task that no worker can run fails at once where none may join", () => {
   const rig = new Rig();
   const { client } = rig;
