@@ -57,7 +57,14 @@ export async function serveWith(
 ): Promise<Server> {
   const { host = "127.0.0.1", port = DEFAULT_PORT, tls, token, joinToken, lostAfter, grace, log, ...worker } =
     checkEach(options, checks, closest) as ServeOptions;
-  const cluster = createAppOn(engine, { token, joinToken, lostAfter, grace, log });
+  // Nobody can be coming back to a port that has only now been picked.
+  const cluster = createAppOn(engine, {
+    token,
+    joinToken,
+    lostAfter,
+    grace: grace ?? (port === 0 ? 0 : undefined),
+    log,
+  });
   const listeners: Listener[] = [];
   let own: Pick<JoinedWorker, "close"> | undefined;
   const close = async () => {

@@ -167,10 +167,23 @@ test("a client's work ends with it unless it is detached, and one that is stoppe
   witness.open("print"), witness.open("go");
   await witness.seen("done");
   await eventually(async () => assert.match(JSON.stringify((await statusOf(server.url)).waits), /has not read/));
-  interrupted.signal("SIGINT");
+  interrupted.signal("SIGKILL");
   await server.prints(/Dropped client/);
   stopped.signal("SIGCONT");
   assert.deepEqual([await stopped.exited, stopped.stdout], [0, "40000000\n"]);
+  await isEmpty(server.url);
+});
+
+test("a client that is interrupted has its work cancelled at once", async () => {
+  using folder = temporaryFolder();
+  await using server = await startServer(["--lost-after=1h", "--threads=1"]);
+  await using client = startScript(
+    folder.path,
+    server.url,
+    'await afar.get(() => { console.log("started"); for (;;); });',
+  );
+  await eventually(() => assert.equal(client.stdout, "started\n"));
+  client.signal("SIGINT");
   await isEmpty(server.url);
 });
 
