@@ -1,6 +1,7 @@
 /** What follows when Dask ends a task in a way that no executor told of. */
+import { loseActor } from "../../scheduler/actors.ts";
 import { finish, lostOutcome, raise } from "../../scheduler/graph.ts";
-import { faultOutcome, isActor, type Outcome, type Task } from "../../scheduler/task.ts";
+import { faultOutcome, type Outcome, type Task } from "../../scheduler/task.ts";
 import { addHolder, freeCopies } from "../../scheduler/values.ts";
 import type { Failure } from "../../wire/tasks.ts";
 import { decodeFrame } from "../net/frames.ts";
@@ -35,8 +36,11 @@ export function applyVerdict(context: Context, ticket: Ticket): void {
   const { task, verdict } = ticket;
   if (!verdict || (task.state !== "ready" && task.state !== "finished")) return;
   ticket.verdict = undefined;
+  const actor = context.state.actors.get(task);
+  // Dask may see that a worker has gone before the bridge does.
+  if (actor?.alive && verdict !== "finished") return loseActor(context.state, actor, "Dask lost its worker or task");
   if (verdict !== "finished") return condemn(context, task, outcomeOf(ticket, verdict));
-  if (task.state === "finished" || isActor(task)) return;
+  if (task.state === "finished" || actor) return;
   // Its executor went with the news, after Dask had taken the value.
   addHolder(task, context.dask);
   finish(context.state, task);
