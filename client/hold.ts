@@ -80,7 +80,9 @@ export class Hold {
     const { name, pins, finish, isShared, settings } = origin;
     const isBare = !pins?.length && !finish && !isShared && !settings.leadsToUser;
     if (isBare && this.status === "finished") return void (origin.site = undefined);
-    origin.loose ??= { weak: new WeakRef(origin), remains: { name, settings: {} } };
+    // A deferred task may yet run for its dependents, and print.
+    const onOutput = this.status === "deferred" ? settings.onOutput : undefined;
+    origin.loose ??= { weak: new WeakRef(origin), remains: { name, settings: { onOutput } } };
     this.#weakOrigin = origin.loose.weak;
     this.#origin = origin.loose.remains;
   }

@@ -38,7 +38,7 @@ const HINT_SENDS = 3;
 /** Classes that a future keeps alive on behalf of its inputs. */
 const INHERITED_PINS = 256;
 
-const assetOrigin: Origin = { name: "asset", settings: {} };
+export const assetOrigin: Origin = { name: "code", settings: {} };
 
 interface Kept {
   value: Value;

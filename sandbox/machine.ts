@@ -45,6 +45,7 @@ export class Machine {
   readonly #bridge: Bridge;
   /** How many calls into the guest are open. */
   #depth = 0;
+  #loweredThreshold = 0;
 
   /** Boots a guest. `host` gets the calls that loading `entry` makes. */
   constructor(
@@ -183,11 +184,24 @@ export class Machine {
 
   #poll(): void {
     if (this.#depth === 0) return;
+    this.#collectBeforeLimit();
     try {
       this.host.poll();
     } catch (error) {
       throw this.#realm.unwind(error);
     }
+  }
+
+  /** QuickJS plans each collection for half as much again as survived the last, which may lie past the limit. */
+  #collectBeforeLimit(): void {
+    const { words, limitBytes } = this.#memory;
+    const at = (this.#realm.runtime + Field.runtimeGcThreshold) >> 2;
+    const planned = words[at] >>> 0;
+    if (planned < limitBytes * 0.75 || planned === this.#loweredThreshold) return;
+    const survivors = planned / 1.5;
+    words[at] = this.#loweredThreshold = Math.floor(
+      Math.min(planned, survivors + Math.max((limitBytes - survivors) / 2, limitBytes / 64)),
+    );
   }
 
   #callHost(name: string, args: unknown[]): unknown {

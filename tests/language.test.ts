@@ -142,3 +142,11 @@ test("a BigInt compares with a fraction, whatever their signs", () =>
       [-1e30, -(2 ** 70), -5.5, -2.5, -0.5, 0.5, 2.5, 5.5, 1e30].map((float) => [big < float, float <= big])
     )
   ));
+
+test("set copies between overlapping arrays of two types", () =>
+  agrees(() => {
+    const bytes = Uint8Array.of(1, 2, 3, 4, 0, 0, 0, 0);
+    const words = new Uint16Array(bytes.buffer);
+    words.set(bytes.subarray(0, 4));
+    return words;
+  }));

@@ -1,7 +1,7 @@
 import process from "node:process";
 
 /** Bytes that may lie unused before a collection is asked for. */
-const SLACK_BYTES = 96 * 1024 * 1024;
+const SLACK_BYTES = 64 * 1024 * 1024;
 const QUIET_MS = 1_000;
 
 let unusedBytes = 0;

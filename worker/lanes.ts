@@ -29,7 +29,7 @@ export class Lanes {
       for (const job of jobs) this.give(this.homeFor(isolation), [job]);
       return;
     }
-    const loads = this.#lanes.map((_, lane) => this.#loadOf(lane));
+    const loads = this.#lanes.map((_, lane) => this.#loadOf(lane) + this.#crowdingOf(lane));
     const shares: Job[][] = [];
     for (const job of jobs) {
       const lane = this.#best((lane) => loads[lane]);
@@ -89,6 +89,14 @@ export class Lanes {
   #loadOf(lane: number): number {
     const { sandbox, native } = this.#lanes[lane];
     return (sandbox?.active || Number(sandbox?.isBusy ?? 0) / 2) + (native?.active || Number(native?.isBusy ?? 0) / 2);
+  }
+
+  /** Less than one task's worth. It keeps a task that may be long away from actors and waiting tasks, which cannot move. */
+  #crowdingOf(lane: number): number {
+    const { sandbox, native } = this.#lanes[lane];
+    const staying = this.#actorsOn(lane) + (sandbox ? sandbox.jobs.size - sandbox.active : 0) +
+      (native ? native.jobs.size - native.active : 0);
+    return staying / (staying + 1) / 4;
   }
 
   #actorsOn(lane: number): number {

@@ -1,6 +1,7 @@
 import type { GraphNode } from "../../wire/client_messages.ts";
 import { show } from "../../wire/units.ts";
 import { type Binding, bindingOf, type Future } from "../future.ts";
+import { assetOrigin } from "../inputs.ts";
 
 /**
  * A future, or any nesting of iterables and records of them, such as the named results of a block.
@@ -38,6 +39,9 @@ export async function graphOf(bindings: Binding[]): Promise<GraphNode[]> {
   const [{ session }] = bindings;
   const nodes = await session.requests.data<GraphNode[]>({ op: "graph", holds: bindings.map(({ hold }) => hold.id) });
   const names = new Map<string, string>();
-  for (const hold of session.holds.values()) if (hold.part) names.set(session.keyOf(hold), hold.part.name);
+  for (const hold of session.holds.values()) {
+    if (hold.part) names.set(session.keyOf(hold), hold.part.name);
+    else if (hold.origin === assetOrigin) names.set(session.keyOf(hold), hold.origin.name);
+  }
   return nodes.map((node) => ({ ...node, name: names.get(node.key) ?? node.name }));
 }

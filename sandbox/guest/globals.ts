@@ -63,6 +63,15 @@ export function installGlobals(): void {
   // QuickJS has these, but gets them wrong.
   provide(BigInt, "web/big_int", "asUintN");
   provide(Iterator.prototype, "web/iterators", "flatMap");
+  const typedArrays = Object.getPrototypeOf(Int8Array.prototype);
+  const { set } = typedArrays;
+  typedArrays.set = {
+    set(this: Uint8Array, source: Uint8Array, offset = 0) {
+      // It converts between types in place, over items that it has yet to read.
+      const mayOverlap = source?.buffer === this.buffer && source.constructor !== this.constructor;
+      set.call(this, mayOverlap ? source.slice() : source, offset);
+    },
+  }.set;
 
   // QuickJS has these, but ignores the locale.
   provide(String.prototype, "web/locale", "localeCompare toLocaleLowerCase toLocaleUpperCase", "string");
@@ -70,5 +79,5 @@ export function installGlobals(): void {
   provide(Number.prototype, "web/locale", "toLocaleString", "number");
   provide(BigInt.prototype, "web/locale", "toLocaleString", "bigint");
   provide(Array.prototype, "web/locale", "toLocaleString", "list");
-  provide(Object.getPrototypeOf(Int8Array.prototype), "web/locale", "toLocaleString", "list");
+  provide(typedArrays, "web/locale", "toLocaleString", "list");
 }

@@ -64,6 +64,12 @@ test("memoryLimit holds for every kind of allocation, and cannot be caught", asy
   assert.equal(await limited.get(() => new Uint8Array(10e6).length), 10e6);
 }, sandbox);
 
+test("garbage in cycles does not count against a limit that is mostly in use", async (afar) => {
+  const churn =
+    "const kept = new Uint8Array(50e6); for (let i = 0; i < 300; i++) { const a = [new Uint8Array(3e5)]; a.push(a); } return kept.length";
+  assert.equal(await afar.with({ memoryLimit: "64MB" }).get(churn), 50e6);
+}, sandbox);
+
 test("endless recursion is a RangeError, and 1,500 frames work", async (afar) => {
   const down = (n) => n === 0 ? 0 : 1 + down(n - 1);
   assert.equal(await afar.submit(down, 1_500), 1_500);
