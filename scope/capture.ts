@@ -40,7 +40,8 @@ const surroundings: Surroundings = {
   },
   advice() {
     if (runtime.isNotebook) {
-      return "In a notebook or REPL, afar reads only top-level variables. A block can `await import()` your modules.";
+      return "In a notebook or REPL, afar reads only top-level variables, and only where it is sure that they are meant. " +
+        "For a function of your own file, import afar before that file, or `await import()` it in the block.";
     }
     if (runtime.name === "deno") return "Or let afar read closures: run Deno with --allow-sys";
     if (runtime.name !== "bun") return undefined;

@@ -16,14 +16,19 @@ const MARKER = "afar: the functions to look at";
 /** Keeps them where the snapshot will find them. */
 const marked: { [MARKER]?: AnyFunction[] } = {};
 
-function takeSnapshot(fns: AnyFunction[]): Snapshot {
+/** A snapshot of a larger heap would take too long. */
+const SNAPSHOT_BYTES = 256 * 1024 * 1024;
+
+export const canSnapshot = (): boolean => process.memoryUsage().heapUsed <= SNAPSHOT_BYTES;
+
+function takeSnapshot(fns: AnyFunction[]): string {
   marked[MARKER] = fns;
   const stream = process.getBuiltinModule("node:v8").getHeapSnapshot();
   try {
     const chunks: string[] = [];
     const decoder = new TextDecoder();
     for (let chunk; (chunk = stream.read()) !== null;) chunks.push(decoder.decode(chunk, { stream: true }));
-    return JSON.parse(chunks.join(""));
+    return chunks.join("");
   } finally {
     stream.destroy();
     delete marked[MARKER];
@@ -37,7 +42,7 @@ class Heap {
   readonly #firstEdges = [0];
 
   constructor(fns: AnyFunction[]) {
-    const { snapshot: { meta }, nodes, edges } = this.#data = takeSnapshot(fns);
+    const { snapshot: { meta }, nodes, edges } = this.#data = JSON.parse(takeSnapshot(fns)) as Snapshot;
     for (let at = meta.node_fields.indexOf("edge_count"); at < nodes.length; at += meta.node_fields.length) {
       this.#firstEdges.push(this.#firstEdges.at(-1)! + nodes[at] * meta.edge_fields.length);
     }
@@ -89,12 +94,16 @@ function contextsOf(heap: Heap, fn: HeapNode): number[] {
   return contexts;
 }
 
-/** The variables around a function in a notebook, other than those at the top level of its cell. */
-export function localNamesAround(fn: AnyFunction): Set<string> {
+/**
+ * The variables around a function in a notebook, other than those at the top level of its cell. Nothing if it is from a
+ * module, whose imports and exports a snapshot does not name.
+ */
+export function localNamesAround(fn: AnyFunction): Set<string> | undefined {
   const heap = new Heap([fn]);
-  const isCell = (context: number) =>
-    /SCRIPT|REPL/.test(heap.nameOf(heap.field(heap.field(context, "scope_info"), "scope_type_name")) ?? "");
-  const local = contextsOf(heap, heap.functions[0]).slice(0, -1).filter((context) => !isCell(context));
+  const typeOf = (context: number) =>
+    heap.nameOf(heap.field(heap.field(context, "scope_info"), "scope_type_name")) ?? "";
+  const local = contextsOf(heap, heap.functions[0]).slice(0, -1).filter((at) => !/SCRIPT|REPL/.test(typeOf(at)));
+  if (local.some((context) => typeOf(context).includes("MODULE"))) return undefined;
   return new Set(local.flatMap((context) => namesIn(heap, context)));
 }
 
@@ -102,6 +111,11 @@ export function localNamesAround(fn: AnyFunction): Set<string> {
 export function contextsHolding(fns: AnyFunction[], name: string): (number | undefined)[] {
   const heap = new Heap(fns);
   return heap.functions.map((fn) => contextsOf(heap, fn).find((context) => namesIn(heap, context).includes(name)));
+}
+
+/** The URLs of the files that have been loaded, among any other strings that look like one. */
+export function fileUrlsInHeap(): string[] {
+  return takeSnapshot([]).match(/(?<=")file:\/\/\/(?:[^\s"%\\]|%(?!2f|5c)[\da-f]{2})+(?=")/gi) ?? [];
 }
 
 /** The path or URL of the file that a function was written in. */

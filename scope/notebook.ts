@@ -1,16 +1,14 @@
 /** The variables of earlier cells in `deno jupyter` and `deno repl`, which indirect `eval` can read. */
-import process from "node:process";
 import type { AnyFunction } from "../wire/code.ts";
 import type { Variables } from "../wire/probe.ts";
 import { TextCache } from "./cache.ts";
 import { callerPlaces } from "./frames.ts";
-import { localNamesAround } from "./heap.ts";
+import { canSnapshot, localNamesAround } from "./heap.ts";
+import { mayBeInFile, wordsOf } from "./notebook_files.ts";
 import { isBuiltIn } from "./runtime.ts";
 
 /** Two functions with one text that come this close together were made by a loop. */
 const LOOP_MS = 1_000;
-/** A snapshot of a larger heap would take too long. */
-const SNAPSHOT_BYTES = 256 * 1024 * 1024;
 
 const evaluate = (name: string): unknown => (0, eval)(name);
 
@@ -45,33 +43,49 @@ export class NotebookVariables implements Variables {
 /** The variables at the top level of the cells. */
 export const notebookVariables: NotebookVariables = new NotebookVariables();
 
-/** For each text: when a function with it was last read, and whether one was found to be at the top level. */
-const texts = new TextCache<{ fn: WeakRef<AnyFunction>; readAt: number; isCleared: boolean }>();
+/** For each text: when a function with it was last read, and which of its words a snapshot last found to be local. */
+const texts = new TextCache<{ fn: WeakRef<AnyFunction>; readAt: number; locals?: string[] }>();
+
+/** Whether a function that a cell declares has this text inside its own. */
+function isInsideDeclared(text: string): boolean {
+  return Object.keys(globalThis).some((name) => {
+    const { value, configurable } = Object.getOwnPropertyDescriptor(globalThis, name)!;
+    return !configurable && typeof value === "function" && Function.prototype.toString.call(value).includes(text, 1);
+  });
+}
 
 /** Whether there is any sign that a function was written inside another, or inside a loop. */
 function seemsNested(fn: AnyFunction, text: string, call: Error | undefined): boolean {
   const last = texts.get(text);
-  texts.set(text, { fn: new WeakRef(fn), readAt: Date.now(), isCleared: last?.isCleared ?? false });
-  if (last?.isCleared) return false;
+  texts.set(text, { ...last, fn: new WeakRef(fn), readAt: Date.now() });
   if (last && last.fn.deref() !== fn && Date.now() - last.readAt < LOOP_MS) return true;
+  if (isInsideDeclared(text)) return true;
   const { name } = fn;
   if (/^[\w$]+$/.test(name) && notebookVariables.has(name) && evaluate(name) === fn) return false;
   return !call || callerPlaces(call).length > 1;
 }
 
+/** The words of a function that do not mean a top-level variable. Where that cannot be told, it is all of them. */
+function findLocals(fn: AnyFunction, text: string): string[] {
+  if (!canSnapshot()) return wordsOf(text);
+  const around = localNamesAround(fn);
+  const locals = wordsOf(text).filter((word) => around?.has(word) ?? true);
+  texts.set(text, { fn: new WeakRef(fn), readAt: Date.now(), locals });
+  return locals;
+}
+
 /**
- * The variables of a function in a notebook. One that is local to the code around it cannot be read, and must not be
- * mistaken for a top-level one of the same name. Only a slow snapshot can tell, so that takes a sign of nesting.
- * `call` is the one that the function was passed to.
+ * The variables of a function in a notebook. One that belongs to the code around it, or to its file, cannot be read, and
+ * must not be mistaken for a top-level one of the same name. Only a slow snapshot can tell, so that takes a sign of
+ * either. `call` is the one that the function was passed to.
  */
 export function notebookVariablesOf(fn: AnyFunction, text: string, call: Error | undefined): Variables {
-  let locals: Set<string> | undefined;
-  const findLocals = () => {
-    if (!seemsNested(fn, text, call) || process.memoryUsage().heapUsed > SNAPSHOT_BYTES) return new Set<string>();
-    const found = localNamesAround(fn);
-    const words = text.split(/[^\w$]+/);
-    texts.get(text)!.isCleared = !words.some((word) => found.has(word) && notebookVariables.has(word));
-    return found;
-  };
-  return new NotebookVariables((name) => (locals ??= findLocals()).has(name));
+  let locals: string[] | undefined;
+  let isNested: boolean | undefined;
+  return new NotebookVariables((name) => {
+    const known = texts.get(text)?.locals;
+    if (known && !known.includes(name)) return false;
+    const isInDoubt = known || (isNested ??= seemsNested(fn, text, call)) || mayBeInFile(name);
+    return Boolean(isInDoubt) && (locals ??= findLocals(fn, text)).includes(name);
+  });
 }

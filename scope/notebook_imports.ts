@@ -7,6 +7,7 @@ import process from "node:process";
 import { packageOf } from "../wire/library.ts";
 import { isOwnFile, pathOf } from "./frames.ts";
 import { noteModule, noteNamespace } from "./library/imports.ts";
+import { noteEarlierFiles, noteLoadedFile } from "./notebook_files.ts";
 import { runtime } from "./runtime.ts";
 
 /** Nothing shows which built-ins were imported before afar was, so these are taken to have been. */
@@ -33,10 +34,12 @@ function noteResolved(specifier: string, url: string): void {
 }
 
 if (runtime.isNotebook) {
+  noteEarlierFiles();
   for (const name of COMMON_BUILT_INS) unnoted.set(`node:${name}`, `node:${name}`);
   process.getBuiltinModule("node:module").registerHooks?.({
     resolve(specifier, context, next) {
       const resolved = next(specifier, context);
+      noteLoadedFile(resolved.url);
       if (!context.parentURL) noteResolved(specifier, resolved.url);
       return resolved;
     },

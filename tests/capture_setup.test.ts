@@ -118,4 +118,31 @@ if (!isBun) {
     assert.match(output, /mean 1.5/);
     assert.match(output, /local \[ "n" \]/);
   });
+
+  test("a function of a file or a factory never takes the REPL's variable for its own of the same name", async () => {
+    using folder = temporaryFolder();
+    const file = join(folder.path, "rates.ts");
+    writeFileSync(
+      file,
+      "export const rate = 7; export function scale(n) { return n * rate; } export const by = (k) => (n) => n * k;",
+    );
+    const repl = spawn(process.execPath, ["repl", "-A", "--quiet"], {
+      cwd: root,
+      env: { ...process.env, NO_COLOR: "1" },
+    });
+    let output = "";
+    repl.stdout.on("data", (text) => output += text);
+    repl.stdin.end([
+      `import { by, scale } from ${JSON.stringify(file)};`,
+      `import { afar } from "./mod.ts";`,
+      `const rate = 100, k = 100, step = 100; function adding(step) { return (n) => n + step; }`,
+      ...["afar.get(() => scale(2))", "afar.submit(by(3), 2)", "afar.submit(adding(3), 2)", "afar.get(() => rate)"]
+        .map((call) =>
+          `try { console.log("gave", await ${call}); } catch (error) { console.log("lacks", ...error.missing); }`
+        ),
+      `Deno.exit(0);\n`,
+    ].join("\n"));
+    await new Promise((resolve) => repl.on("close", resolve));
+    assert.deepEqual(output.match(/(gave|lacks) \w+/g), ["lacks rate", "lacks k", "lacks step", "gave 100"]);
+  });
 }
