@@ -44,6 +44,15 @@ test("variables stay from entry to entry, with their changes and what they share
   ]);
 });
 
+test("a plain call has no `this`, and a pasted declaration may have `export`", async () => {
+  const { shown, errors } = await enter(
+    "export function isPlain(this: unknown) { return this === undefined || this === globalThis }",
+    "export const one = 1; export interface Shape {}",
+    "[isPlain(), isPlain?.(), isPlain``, one]",
+  );
+  assert.deepEqual({ shown, errors }, { shown: ["[ true, true, true, 1 ]"], errors: [] });
+});
+
 test("imports and futures stay too", async () => {
   const { shown, errors } = await enter(
     'import { mean } from "simple-statistics"; import * as path from "node:path"; import { join } from "node:path"',

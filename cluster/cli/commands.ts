@@ -2,7 +2,7 @@ import type { Command, Flag } from "./command.ts";
 
 const grant = (value: string, help: string): Flag => ({ value, isValueOptional: true, help });
 
-const workerFlags: Record<string, Flag> = {
+export const workerFlags: Record<string, Flag> = {
   "name": { value: "NAME", help: "what the worker is called" },
   "threads": { value: "N", help: "tasks that it runs at once (default: the host's cores)" },
   "memory": { value: "SIZE", help: "values that it keeps in memory, such as 4GB (default: half the host's)" },

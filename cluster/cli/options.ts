@@ -3,7 +3,7 @@ import type { ServedWorkerOptions } from "../joined/offer.ts";
 import { DEFAULT_PORT } from "../net/address.ts";
 import { readPem, readVariable } from "../net/environment.ts";
 import type { Tls } from "../net/runtime.ts";
-import { countOf, type Flags, textOf, UsageError } from "./command.ts";
+import { amountOf, countOf, type Flags, textOf, UsageError } from "./command.ts";
 
 export const urlOf = (given: string | undefined): string =>
   given ?? readVariable("AFAR_URL") ?? `http://127.0.0.1:${DEFAULT_PORT}`;
@@ -26,7 +26,7 @@ export function workerOptionsOf(flags: Flags): ServedWorkerOptions {
   return {
     name: textOf(flags, "name"),
     threads: countOf(flags, "threads"),
-    memory: textOf(flags, "memory"),
+    memory: amountOf(flags, "memory", "GB"),
     resources: resourcesOf(flags),
     allow: { read: grants("read"), write: grants("write"), net: grants("net"), env: grants("env"), native },
   };

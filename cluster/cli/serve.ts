@@ -1,7 +1,8 @@
 import type { JoinedWorker } from "../joined/join.ts";
 import { readVariable } from "../net/environment.ts";
 import { type ServerParts, serveWith } from "../server/serve.ts";
-import { type Flags, log, onStopSignal, textOf } from "./command.ts";
+import { amountOf, type Flags, log, onStopSignal, UsageError } from "./command.ts";
+import { workerFlags } from "./commands.ts";
 import { startDask } from "./dask.ts";
 import { bindingOf, workerOptionsOf } from "./options.ts";
 
@@ -26,10 +27,16 @@ export async function run(_: string[], flags: Flags): Promise<number> {
   const options = {
     ...workerOptionsOf(flags),
     ...bindingOf(flags),
-    lostAfter: textOf(flags, "lost-after"),
-    grace: textOf(flags, "grace"),
+    lostAfter: amountOf(flags, "lost-after", "s"),
+    grace: amountOf(flags, "grace", "s"),
     log,
   };
+  const unused = Object.keys(workerFlags).find((name) => name !== "threads" && flags[name]);
+  if (options.threads === 0 && unused && !flags.dask) {
+    throw new UsageError(
+      `Cannot use --${unused} with --threads 0, as the server then has no worker of its own. Give it to 'afar join'.`,
+    );
+  }
   const engine = await startDask(flags);
   const stopped = new Promise<void>((resolve) => onStopSignal(() => resolve()));
   const server = await serveWith({ startWorker, engine }, options).catch(async (error) => {

@@ -1,5 +1,6 @@
 import { createHmac, timingSafeEqual } from "node:crypto";
-import { Hono } from "hono";
+import { type Context, Hono } from "hono";
+import { routePath } from "hono/route";
 import { digestOf } from "../net/secrets.ts";
 import { type DashboardSource, Feed } from "./feed.ts";
 import page from "../../generated/dashboard.json" with { type: "json" };
@@ -36,8 +37,15 @@ export function dashboardApp(source: DashboardSource, token: string): Hono {
   const feed = new Feed(source);
   const pass = passOf(token);
   const admitted = [token, pass].map((secret) => digestOf(`Bearer ${secret}`));
+  const showPage = (context: Context) =>
+    context.html(page.html, 200, { ...COMMON_HEADERS, "content-security-policy": POLICY });
   return new Hono()
-    .get("/", (context) => context.html(page.html, 200, { ...COMMON_HEADERS, "content-security-policy": POLICY }))
+    .get("/", showPage)
+    // Mounted at `/afar`, the route above does not take `/afar/`.
+    .get(
+      "/*",
+      async (context, next) => `${context.req.path}*` === routePath(context) ? showPage(context) : await next(),
+    )
     .get(`/${UPDATE_ROUTE}`, async (context) => {
       const given = digestOf(context.req.header("authorization") ?? "");
       if (!admitted.some((digest) => timingSafeEqual(digest, given))) {

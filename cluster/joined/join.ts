@@ -62,8 +62,11 @@ const checks = {
     if (typeof given === "boolean") return given;
     throw new TypeError(`Cannot use ${show(given)} as listen. Give true or false.`);
   },
-  advertise: (given: unknown, name: string) =>
-    String(given).includes("://") ? showAddress(parseAddress(String(given))) : bindingChecks.host(given, name),
+  advertise(given: unknown, name: string): unknown {
+    if (String(given).includes("://")) return showAddress(parseAddress(String(given)));
+    if (!/^([^:]+|\[.+\]):\d+$/.test(String(given))) return bindingChecks.host(given, name);
+    throw new TypeError(`Cannot use ${show(given)} as ${name}. With a port, give a URL, such as https://${given}.`);
+  },
 };
 
 class Joined implements JoinedWorker {

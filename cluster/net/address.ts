@@ -21,7 +21,9 @@ export function parseAddress(given: string | URL): URL {
   if (url && (url.username || url.password || url.search)) {
     throw new TypeError("Cannot use an address with a password or a query. Give the token apart, as AFAR_TOKEN.");
   }
-  if (!url || (url.protocol !== "http:" && url.protocol !== "https:")) {
+  // A parser finds a host in `http:/host` and in `/folder`, but not one that should be sent the token.
+  const isMistyped = !hasScheme && /^([/\\]|\.\.?\/|(http|ws)s?:?\/)/i.test(text);
+  if (!url || isMistyped || (url.protocol !== "http:" && url.protocol !== "https:")) {
     throw new TypeError(
       `Cannot use ${show(text)} as a cluster's address. Give the one that 'afar serve' printed, such as ` +
         `http://127.0.0.1:${DEFAULT_PORT}.`,

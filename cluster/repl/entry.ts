@@ -23,7 +23,7 @@ export interface Entry {
 
 const PRELUDE =
   `const [$repl] = ${BEFORE}; const $defined = (name) => { if (Object.hasOwn($repl, name)) return name; ` +
-  "throw new ReferenceError(`${name} is not defined`); };";
+  "throw new ReferenceError(`${name} is not defined`); }; const $unbound = (value) => value;";
 
 const parse = (text: string) => parseFile(text, "entry.ts") as unknown as Syntax;
 
@@ -49,9 +49,11 @@ function withObjectInBrackets(text: string): string {
   }
 }
 
-function withDynamicImports(text: string): string {
+/** Pasted code may `export` its declarations, which means nothing at a prompt. */
+function withoutModuleSyntax(text: string): string {
   const edits = new MagicString(text);
-  for (const { type, specifiers, source, start, end } of parse(text).body as Syntax[]) {
+  for (const { type, specifiers, source, declaration, start, end } of parse(text).body as Syntax[]) {
+    if (type === "ExportNamedDeclaration" && declaration) edits.update(start, declaration.start, ";");
     if (type !== "ImportDeclaration") continue;
     const loaded = `await import(${source.raw})`;
     const bindings = specifiers.map(({ type, imported, local }: Syntax) => {
@@ -65,7 +67,7 @@ function withDynamicImports(text: string): string {
 
 /** `known` are the variables of earlier entries, and `isProvided` says which other names need no variable. */
 export function compileEntry(typed: string, known: ReadonlySet<string>, isProvided: (name: string) => boolean): Entry {
-  const text = withDynamicImports(stripTypes(withObjectInBrackets(typed)));
+  const text = withoutModuleSyntax(stripTypes(withObjectInBrackets(typed)));
   const program = parse(text);
   if (ownNodes(program).some(({ type }) => type === "ReturnStatement")) {
     throw new SyntaxError("Cannot return outside a function.");
@@ -89,8 +91,12 @@ export function compileEntry(typed: string, known: ReadonlySet<string>, isProvid
   for (const reference of new Map(references.map((reference) => [reference.identifier, reference])).values()) {
     const { name, start, end } = reference.identifier as unknown as Syntax;
     if (reference.isWriteOnly()) declared.add(name);
-    const isSafe = declared.has(name) || known.has(name) || parents.get(reference.identifier)?.operator === "typeof";
-    const access = isSafe ? `$repl.${name}` : `$repl[$defined("${name}")]`;
+    const parent = parents.get(reference.identifier);
+    const isSafe = declared.has(name) || known.has(name) || parent?.operator === "typeof";
+    const property = isSafe ? `$repl.${name}` : `$repl[$defined("${name}")]`;
+    // Called as a property, a function would get all the variables as `this`.
+    const isCalled = parent?.type !== "NewExpression" && (parent?.callee ?? parent?.tag) === reference.identifier;
+    const access = isCalled ? `$unbound(${property})` : property;
     edits.update(start, end, shorthands.has(start) ? `${name}: ${access}` : access);
   }
 

@@ -12,6 +12,14 @@ test("help and version go to stdout, and a wrong command line exits with 2 and s
     ["serve --prot 1", 2, /Did you mean --port/],
     ["serve --allow-read /data", 2, /join the two with '='/],
     ["join --memory lots", 2, /512MB/],
+    ["join --allow-net 127.0.0.1:1", 2, /join the two with '='. If it is the cluster's URL, put it first/],
+    ["join --token=secret", 2, /Unknown flag --token. Set AFAR_TOKEN/],
+    ["join -A", 2, /Unknown flag -A.\n/],
+    ["join --memory 4", 2, /such as 4GB/],
+    ["serve --port 0 --lost-after 60", 2, /such as 60s/],
+    ["serve --port 0 --threads 0 --allow-read=/data", 2, /Give it to 'afar join'/],
+    ["join --advertise localhost:8791", 2, /such as https:..localhost:8791/],
+    ["status /127.0.0.1:1", 2, /as a cluster's address/],
     ["retire", 2, /NAME is missing/],
   ];
   await Promise.all(cases.map(async ([line, expected, pattern]) => {

@@ -155,6 +155,8 @@ test("the app works under a prefix in a user's own hono app, and its metrics are
     await using afar = await connect(url, { token });
     assert.equal((await afar.submit((bytes: Uint8Array) => bytes, new Uint8Array(1e6))).length, 1e6);
     assert.equal(await statusOf(`127.0.0.1:${listener.port}`, "GET mine"), 200);
+    assert.equal(await statusOf(`127.0.0.1:${listener.port}`, "GET team/afar/"), 200);
+    assert.equal(await statusOf(`127.0.0.1:${listener.port}`, "GET team/afar/other"), 404);
     const { body } = await call({ url: parseAddress(url), token }, { method: "GET", route: "metrics" });
     const lines = new TextDecoder().decode(body).trimEnd().split("\n");
     for (const line of lines) {
