@@ -99,20 +99,18 @@ onDask(
 );
 
 onDask("a worker that joins during a run takes tasks, and one killed in it costs no answer", async (afar, dask) => {
-  const onLate = Promise.withResolvers();
-  const watched = afar.with({ onOutput: ({ text }) => text === "late\n" && onLate.resolve() });
-  const joined = afar.event("joined");
-  const leaves = watched.map((n) => {
-    console.log(where());
-    for (const end = Date.now() + 100; Date.now() < end;);
-    return n * n;
-  }, Array(60).keys());
-  const total = afar.submit(async (squares) => (await joined.wait(), squares.reduce(add)), leaves);
-  await leaves[0].wait();
+  const [started, joined] = [Promise.withResolvers(), afar.event("joined")];
+  const early = afar.map((n) => n * n, Array(10).keys());
+  await afar.gather(early);
+  const hog = afar.with({ onOutput: started.resolve }).run("console.log(); for (;;);");
+  await started.promise;
+  const squares = [...early, ...afar.map((n) => (n + 10) ** 2, Array(50).keys())];
+  const total = afar.submit(async (squares) => (await joined.wait(), squares.reduce(add)), squares);
   await dask.add({ name: "late" });
-  await onLate.promise;
-  await eventually(async () => assert.ok((await afar.cluster.workers())[1].storedValues > 0));
+  await Promise.any(squares.slice(10).map((square) => square.wait()));
+  assert.ok((await afar.cluster.workers()).some(({ name }) => name === "late"));
   dask.kill("late");
+  hog.cancel();
   await joined.set();
   assert.equal(await total, 70_210);
   await joined.clear();
