@@ -10,7 +10,7 @@ import { bindingChecks, warnIfExposed } from "../net/binding.ts";
 import { readTrustedCertificates, readVariable } from "../net/environment.ts";
 import { listen, type Listener, type Tls } from "../net/runtime.ts";
 import { Membership } from "./membership.ts";
-import { servedOfferOf, servedWorkerChecks, type ServedWorkerOptions } from "./offer.ts";
+import { announcementOf, servedOfferOf, servedWorkerChecks, type ServedWorkerOptions } from "./offer.ts";
 import { valueAppOf } from "./value_app.ts";
 import { newWorkerName } from "./worker_name.ts";
 
@@ -109,7 +109,8 @@ class Joined implements JoinedWorker {
   }
 
   #begin(): Membership {
-    const membership = new Membership(this.target, this.offer, this.#hasJoined, {
+    const announced = announcementOf(this.offer, this.options.allow);
+    const membership = new Membership(this.target, this.offer, announced, this.#hasJoined, {
       log: this.#log,
       onJoin: (localAddress) => this.#onJoin(localAddress),
       onDrained: () => this.#end(this.#isStuck ? "stuck" : "retired"),

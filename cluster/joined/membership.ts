@@ -42,7 +42,13 @@ export class Membership {
   #isClosed = false;
   #answers: FromWorker[] = [];
 
-  constructor(target: Target, offer: WorkerOffer, isPatient: boolean, events: MembershipEvents) {
+  constructor(
+    target: Target,
+    offer: WorkerOffer,
+    announced: WorkerOffer,
+    isPatient: boolean,
+    events: MembershipEvents,
+  ) {
     const send = (messages: FromWorker[]) => this.uplink.send(messages);
     this.#events = events;
     this.#peers = new Peers(target, (request) => this.#relay(request), events.log);
@@ -55,7 +61,14 @@ export class Membership {
     worker.runner.onStuckThread = events.onStuckThread;
     this.shelf = new Shelf(worker);
     const ledger = this.#ledger = new Ledger(worker, send);
-    const caller = { target, role: "worker" as const, secret: newSecret(), offer, reconnectMs: Infinity, isPatient };
+    const caller = {
+      target,
+      role: "worker" as const,
+      secret: newSecret(),
+      offer: announced,
+      reconnectMs: Infinity,
+      isPatient,
+    };
     this.uplink = new Uplink<ToWorker, FromWorker>(caller, {
       check: (messages) => messages.map((message) => check(toWorker, message)),
       subjectsIn: subjectsOfOrder,

@@ -1,3 +1,4 @@
+import { resolve } from "node:path";
 import { closest } from "fastest-levenshtein";
 import { checkEach } from "../../client/options.ts";
 import { parseEndpoint } from "../../sandbox/services/hosts.ts";
@@ -48,4 +49,18 @@ export async function servedOfferOf(
   }
   if (Array.isArray(allow.net)) allow.net.forEach(parseEndpoint);
   return { ...offerOf(own, defaultName), ceiling };
+}
+
+/**
+ * What the server is told. It compares paths by their text, and tasks name a folder as its flag did, links and all. The
+ * worker still checks them against the real paths alone, so a link that is changed later grants nothing new.
+ */
+export function announcementOf(offer: WorkerOffer, allow: Ceiling = {}): WorkerOffer {
+  const ceiling = { ...offer.ceiling };
+  for (const kind of ["read", "write"] as const) {
+    const [real, given] = [ceiling[kind], allow[kind]];
+    if (!Array.isArray(real) || !Array.isArray(given)) continue;
+    ceiling[kind] = [...new Set([...real, ...given.map((path) => resolve(path))])];
+  }
+  return { ...offer, ceiling };
 }

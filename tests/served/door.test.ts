@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { spawnSync } from "node:child_process";
-import { readFileSync } from "node:fs";
+import { mkdirSync, readFileSync, symlinkSync, unlinkSync } from "node:fs";
 import { join as joinPath } from "node:path";
 import { Hono } from "hono";
 import { parseAddress } from "../../cluster/net/address.ts";
@@ -143,6 +143,20 @@ test("a task goes only to a worker that grants what it asks, and else names the 
     "reader",
     "reader",
   ]);
+});
+
+test("a folder that a flag names through a link may be asked for by that name, until the link leads elsewhere", async () => {
+  using folder = temporaryFolder();
+  const [real, link] = ["real", "link"].map((name) => joinPath(folder.path, name));
+  mkdirSync(real);
+  symlinkSync(real, link);
+  await using server = await serve({ ...options, threads: 1, allow: { read: [link] } });
+  await using afar = await connect(server.url, { token });
+  const askFor = (path: string) => afar.with({ allow: { read: [path] } }).get(() => 1);
+  assert.deepEqual([await askFor(link), await askFor(real)], [1, 1]);
+  unlinkSync(link);
+  symlinkSync(folder.path, link);
+  assert.ok(await failure(askFor(link)) instanceof PermissionError);
 });
 
 test("the app works under a prefix in a user's own hono app, and its metrics are Prometheus's", async () => {
