@@ -169,7 +169,7 @@ browserTest("the page follows a local cluster, and users' text stays text", asyn
     assert.equal(new URL(page.url()).hash, "");
 
     const [near, far] = workers.map(({ name }) => afar.with({ workers: [name] }));
-    const bytes = near.with({ name: MARKUP, key: MARKUP }).run(() => new Uint8Array(2e6));
+    using bytes = near.with({ name: MARKUP, key: MARKUP }).run(() => new Uint8Array(2e6));
     await failure(far.submit((_) => Promise.reject(new RangeError(MARKUP)), bytes));
     const exclusive = afar.with({ resources: { [MARKUP]: 1 } });
     exclusive.map((ms) => new Promise((resolve) => setTimeout(resolve, ms)), [1e6, 1e6]);

@@ -1,5 +1,6 @@
 /**
- * Runs every test file on Deno and on Bun, and the conformance suite once more for each further engine.
+ * Runs every test file on Deno and on Bun, and the conformance suite once more for each further engine. To save time, those
+ * further runs take turns between the runtimes, file by file, unless an engine or a runtime is named.
  *
  * Arguments are filters. `deno` or `bun` picks a runtime and an engine's name picks that engine; any other word picks
  * the files whose path contains it: `deno task test bun served values`.
@@ -32,7 +33,12 @@ function plan(runtimes: Runtime[], filters: string[]): Job[] {
     (file.startsWith("tests/conformance/") ? engines : [undefined])
       .flatMap((engine) => runtimes.map((runtime) => ({ file, runtime, engine })))
   );
-  return jobs.filter(({ file, runtime, engine }) =>
+  const suite = files.filter((file) => file.startsWith("tests/conformance/")).sort();
+  const further = engines.filter((engine) => engine !== DEFAULT_ENGINE);
+  const isItsTurn = ({ file, runtime, engine = DEFAULT_ENGINE }: Job) =>
+    engine === DEFAULT_ENGINE || words.length < filters.length ||
+    runtimes[(suite.indexOf(file) + further.indexOf(engine)) % runtimes.length] === runtime;
+  return jobs.filter(isItsTurn).filter(({ file, runtime, engine }) =>
     picks(runtime.name, runtimeNames) &&
     (picks(engine ?? DEFAULT_ENGINE, engines) || filters.some((word) => !engine && file.includes(`/${word}`))) &&
     (words.length === 0 || words.some((word) => file.includes(word)))

@@ -165,7 +165,7 @@ test("native blocks have the runtime's globals, and their code can come back", a
 test("a native block that spins fails on time, and its thread is replaced", async (afar) => {
   const spinning = afar.with({ timeout: 50 }).run(() => {
     // It ends by itself, as not every runtime can stop it.
-    for (const end = Date.now() + 3_000; Date.now() < end;);
+    for (const end = Date.now() + 1_500; Date.now() < end;);
   });
   const queued = afar.run(() => "next");
   assert.ok(await failure(spinning) instanceof TaskTimeoutError);
