@@ -10,7 +10,8 @@ import { root } from "./processes.ts";
 const hasBun = spawnSync("bun", ["--version"]).status === 0;
 const bun = hasBun ? ["bun"] : ["npx", "-y", "bun@1.5.0"];
 const runtimes: Record<string, string[]> = {
-  deno: [process.execPath, "run", "-A"],
+  // The peers are CommonJS, in a node_modules that Deno does not manage.
+  deno: [process.execPath, "run", "-A", "--unstable-detect-cjs"],
   bun: [...bun, "--preload", "./scope/register.ts"],
 };
 const cases = readdirSync(join(root, "bench/cases")).map((file) => file.replace(/\.ts$/, "")).sort();

@@ -8,7 +8,7 @@ export const TOKEN = crypto.randomUUID();
 
 /** Runs a file of this repository on this runtime. */
 export function launch(file: string, ...args: string[]): ChildProcess {
-  const flags = "Bun" in globalThis ? [] : ["run", "-A"];
+  const flags = "Bun" in globalThis ? [] : ["run", "-A", "--unstable-detect-cjs"];
   const env = { ...process.env, NO_COLOR: "1", AFAR_TOKEN: TOKEN };
   return spawn(process.execPath, [...flags, file, ...args], { cwd: root, env, stdio: ["pipe", "pipe", "ignore"] });
 }
