@@ -179,36 +179,37 @@ export class HeldFuture<T = unknown> implements Future<T> {
   }
 
   /** The results of many futures, as `Promise.all` would give them, but with no promise for each that is small. */
-  static results(futures: HeldFuture[]): Promise<unknown[]> {
-    return new Promise((resolve, reject) => {
+  static async results(futures: HeldFuture[]): Promise<unknown[]> {
+    for (const future of futures) checkHeld(future.#hold);
+    let left = futures.length + 1;
+    const { promise: settled, resolve } = Promise.withResolvers<Hold | void>();
+    const arrive = (hold?: Hold) => {
+      if (hold && hold.status !== "finished") resolve(hold);
+      else if (--left === 0) resolve();
+    };
+    for (const future of futures) {
+      future.#hold.readers++;
+      future.#session.reports.observe(future.#hold);
+      future.#session.whenSettled(future.#hold, arrive);
+    }
+    arrive();
+    try {
+      const failed = await settled;
+      if (failed) await futures.find((future) => future.#hold === failed)!.#read();
       const values = new Array(futures.length);
-      const indexes = new Map<Hold, number>();
-      let left = futures.length + 1;
-      const arrive = () => --left === 0 && resolve(values);
-      const take = (hold: Hold) => {
-        const index = indexes.get(hold)!;
-        const future = futures[index];
-        const session = future.#session;
-        const { value } = hold;
-        try {
-          if (value && hold.status === "finished" && session.platform.host) {
-            values[index] = future.#decode(value), arrive();
-          } else future.#read().then((result) => (values[index] = result, arrive()), reject);
-        } catch (error) {
-          reject(error);
-        }
-        if (--hold.readers === 0 && hold.isReleased) session.release(hold);
-      };
-      for (const future of futures) checkHeld(future.#hold);
+      const fetches: Promise<unknown>[] = [];
       futures.forEach((future, index) => {
-        const hold = future.#hold;
-        indexes.set(hold, index);
-        hold.readers++;
-        future.#session.reports.observe(hold);
-        future.#session.whenSettled(hold, take);
+        const { value, status } = future.#hold;
+        if (value && status === "finished" && future.#session.platform.host) values[index] = future.#decode(value);
+        else fetches.push(future.#read().then((result) => values[index] = result));
       });
-      arrive();
-    });
+      await Promise.all(fetches);
+      return values;
+    } finally {
+      for (const future of futures) {
+        if (--future.#hold.readers === 0 && future.#hold.isReleased) future.#session.release(future.#hold);
+      }
+    }
   }
 
   #decode(value: Value): T {

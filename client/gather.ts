@@ -21,8 +21,7 @@ export async function gather(structure: unknown): Promise<unknown> {
     Array.isArray(structure) && Object.getPrototypeOf(structure) === Array.prototype &&
     structure.findIndex((item) => !(item instanceof HeldFuture)) < 0
   ) {
-    const futures = structure.map((item) => bindingOf(item)!.future);
-    if (new Set(futures).size === futures.length) return await HeldFuture.results(futures);
+    return await HeldFuture.results(structure.map((item) => bindingOf(item)!.future));
   }
   const replacements = new Map<unknown, unknown>();
   const containers: [copy: Container, entries: [unknown, unknown][]][] = [];

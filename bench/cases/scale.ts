@@ -11,6 +11,8 @@ export default async function (): Promise<Row[]> {
   const usedBytes = async () => {
     await afar.cluster.workers();
     collectGarbage();
+    // Finalizers run in a later turn, and keep their records until then.
+    await new Promise((resolve) => setTimeout(resolve, 500));
     collectGarbage();
     const { heapUsed, arrayBuffers } = process.memoryUsage();
     return heapUsed + arrayBuffers;
