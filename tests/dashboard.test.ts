@@ -159,6 +159,13 @@ async function findColour(page: Page, [red, green, blue]: number[]): Promise<[nu
   return await found.jsonValue() as [number, number];
 }
 
+/** The stream is live, and a bar may be two pixels wide, so it can have moved on by the time that the pointer is there. */
+const pointAt = (page: Page, colour: number[], selector: string, hasText: string) =>
+  eventually(async () => {
+    await page.mouse.move(...await findColour(page, colour));
+    await page.locator(selector, { hasText }).first().waitFor({ timeout: 250 });
+  }, 60_000);
+
 const colours = { firstName: [66, 133, 232], transfer: [107, 118, 136], failure: [217, 45, 58], dark: [255, 97, 107] };
 
 browserTest("the page follows a local cluster, and users' text stays text", async () => {
@@ -178,10 +185,8 @@ browserTest("the page follows a local cluster, and users' text stays text", asyn
     await sees(page, "#workers li", /^near.*2 MB spilled/);
     await sees(page, "#errors summary", `RangeError: ${MARKUP}`);
     await sees(page, "#errors pre", /dashboard\.test\.ts:\d+/);
-    await page.mouse.move(...await findColour(page, colours.firstName));
-    await sees(page, "#tip strong", MARKUP);
-    await page.mouse.move(...await findColour(page, colours.transfer));
-    await sees(page, "#tip", `near → far ${MARKUP}`);
+    await pointAt(page, colours.firstName, "#tip strong", MARKUP);
+    await pointAt(page, colours.transfer, "#tip", `near → far ${MARKUP}`);
     await findColour(page, colours.failure);
     assert.equal(await page.locator("main img").count(), 0);
     assert.equal(await page.title(), "afar dashboard");
