@@ -222,7 +222,7 @@ export class Afar implements AsyncDisposable {
       while (settings && settings !== own) settings = settings.parent;
       return settings !== undefined;
     };
-    this.#session.cancel([...this.#session.holds.values()].filter(({ origin }) => isOwn(origin.settings)));
+    this.#session.cancel(this.#session.holds.values().filter(({ origin }) => isOwn(origin.settings)));
   }
 
   /** Cancels what is pending, and ends the connection or the threads, for every `Afar` that shares them. */

@@ -1,6 +1,7 @@
 import type { Call, ClientEvent, ClientLink, ClientMessage, Submit } from "../wire/client_messages.ts";
 import type { HandleRecord } from "../wire/codec/graph.ts";
 import { ClusterError, errorOf, type Fault } from "../wire/errors.ts";
+import { NumberTable } from "../wire/number_table.ts";
 import { autoKey, type Failure } from "../wire/tasks.ts";
 import type { Value } from "../wire/value.ts";
 import { type FutureStatus, Hold, type Origin, type Waiter } from "./hold.ts";
@@ -20,7 +21,7 @@ const BATCH_CALLS = 1_000;
 
 /** One client's side of the protocol: its holds, its requests, and the messages of this tick. */
 export class Session {
-  readonly holds: Map<number, Hold> = new Map();
+  readonly holds: NumberTable<Hold> = new NumberTable();
   readonly requests: Requests = new Requests(this);
   readonly inputs: Inputs = new Inputs(this);
   readonly reports: Reports = new Reports(this);
@@ -76,7 +77,7 @@ export class Session {
 
   newHold(status: FutureStatus, origin: Origin, key?: string): Hold {
     const hold = new Hold(this.#nextHold++, status, origin, key);
-    this.holds.set(hold.id, hold);
+    this.holds.add(hold.id, hold);
     if (status === "pending") this.#pending++;
     if (origin.settings.signal) this.#watch(hold, origin.settings.signal);
     return hold;

@@ -1,5 +1,5 @@
 import { errorOf, type Fault, faultOf } from "../wire/errors.ts";
-import { allocatePacked, BODY_START, flagsOf, layoutOf, packedSize } from "../wire/packing.ts";
+import { allocatePacked, BODY_START, flagsOf, layoutOf, pack, packedSize, plainBodyLength } from "../wire/packing.ts";
 import { Flag } from "../wire/value.ts";
 import { Address, type Handle, type QuickJs, VALUE_BYTES, ValueTag } from "./abi.ts";
 import type { Memory } from "./memory.ts";
@@ -92,6 +92,29 @@ export class Bridge {
       return this.#readAndFree(this.#realm.call(fn, handles));
     } finally {
       for (let i = 0; i < handles.length; i++) this.#realm.free(handles[i]);
+    }
+  }
+
+  /** Calls the entry's `startPlain` with a packed list that `isPlain`. Gives a primitive result packed, and no other. */
+  startPlain(list: Uint8Array | undefined, call: number, member: string | undefined): Uint8Array | undefined {
+    const realm = this.#realm;
+    const handles = [list ? realm.writeEncoded(list, BODY_START, plainBodyLength(list)) : realm.write(undefined)];
+    let result: Handle | undefined;
+    try {
+      if (member !== undefined) handles.push(realm.write(call), realm.write(member));
+      result = realm.call(this.#exports.get("startPlain")!, handles);
+      const tag = realm.tagOf(result);
+      if (tag === ValueTag.object) return undefined;
+      if (tag === ValueTag.int) return pack({ flags: Flag.untrusted, body: realm.read(result), buffers: [] });
+      const encoded = realm.encode(result);
+      handles.push(encoded);
+      const { start, length } = realm.extentOf(encoded);
+      const bytes = allocatePacked(Flag.untrusted, length, []);
+      this.#memory.copy(bytes, BODY_START, this.#memory.bytes, start, length);
+      return bytes;
+    } finally {
+      if (result !== undefined) realm.free(result);
+      for (let i = 0; i < handles.length; i++) realm.free(handles[i]);
     }
   }
 

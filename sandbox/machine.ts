@@ -109,8 +109,14 @@ export class Machine {
     return this.#enter(() => this.#bridge.callGuest(name, args));
   }
 
+  /** See `Bridge.startPlain`. */
+  startPlain(list: Uint8Array | undefined, call: number, member: string | undefined): Uint8Array | undefined {
+    return this.#enter(() => this.#bridge.startPlain(list, call, member));
+  }
+
   /** Runs promise jobs until there are none. */
   runJobs(): void {
+    if (!this.#realm.unwound && !this.#js.isJobPending(this.#realm.runtime)) return;
     this.#enter(() => {
       const realm = this.#realm;
       while (this.#js.isJobPending(realm.runtime)) {

@@ -3,7 +3,7 @@ import type { ClientEvent, Output } from "../wire/client_messages.ts";
 import { collectWhenQuiet } from "../wire/collect_garbage.ts";
 import { AfarError, faultOf, LimitError, MemoryLimitError, NEVER_SETTLES } from "../wire/errors.ts";
 import { limits } from "../wire/limits.ts";
-import { pack, unpack } from "../wire/packing.ts";
+import { isPlain, pack, unpack } from "../wire/packing.ts";
 import type { Execution, ExecutionHost, WorkerCall } from "../wire/task_call.ts";
 import type { Failure } from "../wire/tasks.ts";
 import { formatSize } from "../wire/units.ts";
@@ -95,9 +95,10 @@ export class Sandbox implements Execution, Occupant {
       const machine = call.program ? this.#load(call) : this.#wake();
       if (!machine) return;
       const { options: { kind, member }, args: { bytes, deps } } = call;
-      const args = bytes && new Packed(bytes);
-      if (kind === "call" && !deps) machine.call("run", args);
-      else machine.call("start", id, kind, member, args, deps);
+      if ((kind === "call" || kind === "method") && !deps && (!bytes || isPlain(bytes))) {
+        const result = machine.startPlain(bytes, id, kind === "call" ? undefined : member);
+        if (result) this.#conclude(id, { value: { bytes: result } });
+      } else machine.call("start", id, kind, member, bytes && new Packed(bytes), deps);
     });
   }
 

@@ -1,5 +1,5 @@
 import type { ClientEvent } from "../wire/client_messages.ts";
-import { NumberTable } from "./number_table.ts";
+import { NumberTable } from "../wire/number_table.ts";
 import type { Hold, Task } from "./task.ts";
 import type { Run } from "./worker.ts";
 

@@ -1,4 +1,4 @@
-import { NumberTable } from "./number_table.ts";
+import { NumberTable } from "../wire/number_table.ts";
 import type { Task } from "./task.ts";
 
 /**

@@ -1,11 +1,6 @@
 /** A block's named results, laid end to end so that a worker can take one out without decoding any. */
-import { thresholds } from "./limits.ts";
+import { allocate, copyOf } from "./allocate.ts";
 import type { Value } from "./value.ts";
-
-/** Room for a value: shared memory if it is large, so that threads read it without a copy. */
-export function allocate(size: number): Uint8Array {
-  return size >= thresholds.largeBytes ? new Uint8Array(new SharedArrayBuffer(size)) : new Uint8Array(size);
-}
 
 type Contents = [size: number, refs: string[]][];
 
@@ -13,7 +8,7 @@ export function bundle(values: Value[]): Value {
   const contents: Contents = values.map(({ bytes, refs }) => [bytes.length, refs ?? []]);
   const head = new TextEncoder().encode(JSON.stringify(contents));
   const bytes = allocate(contents.reduce((total, [size]) => total + size, 4 + head.length));
-  new DataView(bytes.buffer).setUint32(0, head.length);
+  new DataView(bytes.buffer, bytes.byteOffset).setUint32(0, head.length);
   bytes.set(head, 4);
   let offset = 4 + head.length;
   for (const value of values) {
@@ -31,7 +26,6 @@ export function pick({ bytes }: Value, index: number): Value {
   const offset = contents.slice(0, index).reduce((total, [size]) => total + size, 4 + headSize);
   const [size, refs] = contents[index];
   if (!(size >= 0 && offset + size <= bytes.length)) throw new RangeError("The result lies outside its bundle.");
-  const picked = allocate(size);
-  picked.set(bytes.subarray(offset, offset + size));
+  const picked = copyOf(bytes, offset, size);
   return refs.length > 0 ? { bytes: picked, refs } : { bytes: picked };
 }

@@ -1,6 +1,6 @@
 /** Checks what crosses a client's link, either way, and the parts that a worker's link shares with it. */
 import * as v from "valibot";
-import { allocate } from "./bundle.ts";
+import { copyOf } from "./allocate.ts";
 import { clientMessagesSchema, count, name } from "./client_schema.ts";
 import { afarErrors } from "./errors.ts";
 import { thresholds } from "./limits.ts";
@@ -23,10 +23,8 @@ function isValue(given: unknown): boolean {
 
 /** A view of a frame would keep all of the frame alive, and take all of it along to a thread. */
 function withOwnBytes({ bytes, refs }: Value): Value {
-  if (bytes.length < thresholds.largeBytes) bytes = new Uint8Array(bytes);
-  else if (bytes.length !== bytes.buffer.byteLength) {
-    const view = bytes;
-    (bytes = allocate(view.length)).set(view);
+  if (bytes.length < thresholds.largeBytes || bytes.length !== bytes.buffer.byteLength) {
+    bytes = copyOf(bytes, 0, bytes.length);
   }
   return refs ? { bytes, refs } : { bytes };
 }

@@ -2,10 +2,10 @@
  * A packed value is its flags (one byte), its body in QuickJS's binary format, its buffers, the length of each buffer,
  * and the number of buffers. Those last are 32 bits each, low byte first.
  */
+import { allocate } from "./allocate.ts";
 import { malformed, readBjson } from "./bjson_reader.ts";
 import { checkValueSize, writeBjson } from "./bjson_writer.ts";
-import { thresholds } from "./limits.ts";
-import type { Parts } from "./value.ts";
+import { Flag, type Parts } from "./value.ts";
 
 /** Where the body of a packed value starts. */
 export const BODY_START = 1;
@@ -37,7 +37,7 @@ export function packedSize(bodyLength: number, bufferLengths: number[]): number 
 /** Makes a packed value whose body and buffers are still to be filled in. */
 export function allocatePacked(flags: number, bodyLength: number, bufferLengths: number[]): Uint8Array {
   const size = packedSize(bodyLength, bufferLengths);
-  const bytes = size < thresholds.largeBytes ? new Uint8Array(size) : new Uint8Array(new SharedArrayBuffer(size));
+  const bytes = allocate(size);
   const count = bufferLengths.length;
   bytes[0] = flags;
   for (let i = 0; i < count; i++) writeWord(bytes, size - WORD * (count + 1 - i), bufferLengths[i]);
@@ -86,4 +86,15 @@ export function unpack(bytes: Uint8Array): Parts {
 /** The `Flag` bits of a packed value. */
 export function flagsOf(bytes: Uint8Array): number {
   return bytes[0];
+}
+
+/** Whether the body of a packed value is the value itself, and so needs no codec. */
+export function isPlain(bytes: Uint8Array): boolean {
+  const size = bytes.length;
+  return size > BODY_START + WORD && (flagsOf(bytes) & ~Flag.untrusted) === 0 && readWord(bytes, size - WORD) === 0;
+}
+
+/** The length of the body of a value that `isPlain`. */
+export function plainBodyLength(bytes: Uint8Array): number {
+  return bytes.length - BODY_START - WORD;
 }

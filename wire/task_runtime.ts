@@ -99,6 +99,31 @@ export class TaskRuntime {
     }
   }
 
+  /**
+   * Starts a call of a function or method whose arguments are plain data. A primitive result is given back, which spares
+   * a tiny task most of its cost. Otherwise this gives an object, and the call ends as with `start`.
+   */
+  startPlain(call: number, member: string | undefined, list: unknown[]): unknown {
+    if (this.#openCalls++ > 0) this.lane++;
+    try {
+      const program = this.#program;
+      if (member !== undefined) this.inputs.clear(), this.#groups.clear();
+      const result = member === undefined && typeof program === "function"
+        ? program(...list)
+        : this.#invoke(member === undefined ? "call" : "method", member!, list);
+      const type = typeof result;
+      if ((type === "number" || type === "string" || type === "boolean" || result === undefined) && !this.#client) {
+        this.#openCalls--;
+        return result;
+      }
+      if (isThenable(result)) this.#await(call, "call", result);
+      else this.#finish(call, "call", result);
+    } catch (error) {
+      this.fail(call, error);
+    }
+    return this;
+  }
+
   fail(call: number, thrown: unknown): void {
     let encoded: Encoded;
     try {

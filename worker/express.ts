@@ -2,6 +2,7 @@
  * One direction of the way between a worker and its thread. A message on a port costs several times what a tiny task
  * does, so the commonest ones go as records through a ring in shared memory. Both kinds arrive in the order sent.
  */
+import { copyOf } from "../wire/allocate.ts";
 
 const Cell = { written: 0, read: 16, asleep: 32 } as const;
 const HEAD_BYTES = 256;
@@ -52,13 +53,7 @@ export class Cursor {
 
   copyBytes(): Uint8Array | undefined {
     const length = this.int();
-    if (length < 0) return undefined;
-    const { bytes, at } = this;
-    const copy = new Uint8Array(length);
-    if (length > 64) copy.set(bytes.subarray(at, at + length));
-    else for (let i = 0; i < length; i++) copy[i] = bytes[at + i];
-    this.at += length;
-    return copy;
+    return length < 0 ? undefined : copyOf(this.bytes, (this.at += length) - length, length);
   }
 
   putText(text: string): void {

@@ -58,7 +58,7 @@ export class Fetcher {
   /** What is still on its way is dropped when it comes. */
   abandon(key?: string): void {
     if (key === undefined) this.#underWay.clear();
-    else this.#underWay.delete(key);
+    else if (this.#underWay.size > 0) this.#underWay.delete(key);
   }
 
   async #transfer(key: string, sources: string[]): Promise<Fetched> {

@@ -3,7 +3,7 @@ import { mkdtemp, open, rm, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import process from "node:process";
-import { allocate } from "../wire/bundle.ts";
+import { allocate } from "../wire/allocate.ts";
 
 /** Files are written and read in pieces, since not every runtime does either straight from shared memory. */
 const PIECE_BYTES = 4 * 1024 * 1024;

@@ -1,6 +1,7 @@
-import { allocate } from "../wire/bundle.ts";
+import { copyOf } from "../wire/allocate.ts";
 import { noteUnused } from "../wire/collect_garbage.ts";
 import type { Fault } from "../wire/errors.ts";
+import { KeyTable } from "../wire/key_table.ts";
 import { thresholds } from "../wire/limits.ts";
 import { formatSize } from "../wire/units.ts";
 import type { Value } from "../wire/value.ts";
@@ -32,7 +33,7 @@ export interface StoreEvents {
 
 /** A worker's values: one copy of each for all its threads, with the least recently used on disk when over budget. */
 export class Store {
-  #entries = new Map<string, Entry>();
+  #entries = new KeyTable<Entry>();
   /** Those in memory that may be spilled, the least recently used first. */
   #spillable = new Set<Entry>();
   #folder = new SpillFolder();
@@ -48,7 +49,7 @@ export class Store {
   }
 
   get keys(): string[] {
-    return [...this.#entries.keys()];
+    return this.#entries.keys();
   }
 
   get(key: string): Entry | undefined {
@@ -69,13 +70,9 @@ export class Store {
       return { name: "LimitError", message };
     }
     this.delete(key);
-    if (size >= thresholds.largeBytes && !(bytes.buffer instanceof SharedArrayBuffer)) {
-      const shared = allocate(size);
-      shared.set(bytes);
-      bytes = shared;
-    }
+    if (size >= thresholds.largeBytes && !(bytes.buffer instanceof SharedArrayBuffer)) bytes = copyOf(bytes, 0, size);
     const entry: Entry = { id: this.#nextId++, size, refs, bytes: undefined, isOnDisk: false, isFreed: false };
-    this.#entries.set(key, entry);
+    this.#entries.add(key, entry);
     this.#admit(entry, bytes);
   }
 
@@ -99,9 +96,8 @@ export class Store {
   }
 
   delete(key: string): void {
-    const entry = this.#entries.get(key);
+    const entry = this.#entries.delete(key);
     if (!entry) return;
-    this.#entries.delete(key);
     entry.isFreed = true;
     if (entry.bytes) this.#evict(entry);
     else {

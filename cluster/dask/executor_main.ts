@@ -2,7 +2,7 @@
 import { connect } from "node:net";
 import process from "node:process";
 import { setTimeout as delay } from "node:timers/promises";
-import { allocate } from "../../wire/bundle.ts";
+import { allocate } from "../../wire/allocate.ts";
 import { PROTOCOL } from "../../wire/link_messages.ts";
 import { decodeFrame } from "../net/frames.ts";
 import { Executor } from "./executor.ts";

@@ -1,4 +1,4 @@
-import { allocate } from "../../wire/bundle.ts";
+import { allocate } from "../../wire/allocate.ts";
 import { limits } from "../../wire/limits.ts";
 import type { Value } from "../../wire/value.ts";
 import type { PieceRequest } from "../../wire/worker_schema.ts";

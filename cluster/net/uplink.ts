@@ -1,5 +1,5 @@
 /** A client's or worker's end of its link. Whole messages go in and come out; sockets and parcels stay inside. */
-import { allocate } from "../../wire/bundle.ts";
+import { allocate } from "../../wire/allocate.ts";
 import { limits } from "../../wire/limits.ts";
 import type { Refusal, Remark } from "../../wire/link_messages.ts";
 import { formatSize } from "../../wire/units.ts";

@@ -1,4 +1,4 @@
-import { allocate } from "../../wire/bundle.ts";
+import { allocate } from "../../wire/allocate.ts";
 import { noteUnused } from "../../wire/collect_garbage.ts";
 import { limits } from "../../wire/limits.ts";
 import { AbsentBytes, type Land, type Lift } from "../net/batches.ts";

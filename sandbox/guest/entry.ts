@@ -84,9 +84,9 @@ export function loadProgram(call: number, program: Parts, deps: number[] | undef
   }
 }
 
-/** Starts an ordinary call. It has few arguments, since each costs a tiny task time. */
-export function run(args: Parts | undefined): void {
-  runtime.start(0, "call", undefined, args, undefined);
+/** `TaskRuntime.startPlain`. Each argument costs a tiny task time, so those that it can do without come last. */
+export function startPlain(list: unknown[] = [], call = 0, member?: string): unknown {
+  return runtime.startPlain(call, member, list);
 }
 
 export function start(call: number, kind: TaskKind, member?: string, args?: Parts, deps?: number[]): void {

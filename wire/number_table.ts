@@ -32,14 +32,21 @@ export class NumberTable<T> {
     this.size++;
   }
 
-  delete(id: number): void {
+  /** Gives what the id had. */
+  delete(id: number): T | undefined {
     const page = this.#pageOf(id);
-    if (page?.items[id % PAGE] === undefined) return;
+    const item = page?.items[id % PAGE];
+    if (!page || item === undefined) return undefined;
     page.items[id % PAGE] = undefined;
     this.size--;
-    if (--page.size > 0) return;
-    this.#pages.delete(this.#lastNumber);
-    this.#last = undefined;
+    if (--page.size === 0) this.#pages.delete(this.#lastNumber), this.#last = undefined;
+    return item;
+  }
+
+  keys(): number[] {
+    return [...this.#pages].flatMap(([number, { items }]) =>
+      items.flatMap((item, index) => item === undefined ? [] : number * PAGE + index)
+    );
   }
 
   /** Adds its items to a list, and gives the list. */
