@@ -4,7 +4,9 @@
  */
 import { copyOf } from "../wire/allocate.ts";
 
-const Cell = { written: 0, read: 16, asleep: 32 } as const;
+const Cell = { written: 0, posted: 1, read: 16, reader: 32 } as const;
+/** What the reader is doing, and so what wakes it: nothing, a message on the port, or `Atomics.notify`. */
+const Reader = { awake: 0, asleep: 1, blocked: 2 } as const;
 const HEAD_BYTES = 256;
 const RING_BYTES = 256 * 1024;
 /** Each record starts with its size, and with how many port messages were sent before it. */
@@ -70,7 +72,7 @@ export class Cursor {
 
 export function newRing(): SharedArrayBuffer {
   const ring = new SharedArrayBuffer(HEAD_BYTES + RING_BYTES);
-  new Int32Array(ring)[Cell.asleep] = 1;
+  new Int32Array(ring)[Cell.reader] = Reader.asleep;
   return ring;
 }
 
@@ -89,8 +91,12 @@ export class Sender<Message> {
   }
 
   post(message: Message): void {
-    this.#posted++;
+    const cells = this.#cells;
+    Atomics.store(cells, Cell.posted, ++this.#posted);
     this.#port.postMessage(message);
+    if (Atomics.compareExchange(cells, Cell.reader, Reader.blocked, Reader.awake) === Reader.blocked) {
+      Atomics.notify(cells, Cell.reader);
+    }
   }
 
   /** Starts a record of at most this size, if the ring has room. */
@@ -122,7 +128,9 @@ export class Sender<Message> {
   }
 
   wake(): void {
-    if (Atomics.exchange(this.#cells, Cell.asleep, 0) === 1) this.#port.postMessage(0);
+    const reader = Atomics.exchange(this.#cells, Cell.reader, Reader.awake);
+    if (reader === Reader.asleep) this.#port.postMessage(0);
+    else if (reader === Reader.blocked) Atomics.notify(this.#cells, Cell.reader);
   }
 }
 
@@ -160,18 +168,34 @@ export class Receiver<Message> {
 
   /** Handles the records that have arrived, and asks to be woken for the next. Says whether there were any. */
   sleep(): boolean {
-    Atomics.store(this.#cells, Cell.asleep, 1);
+    Atomics.store(this.#cells, Cell.reader, Reader.asleep);
     return this.#drain();
   }
 
-  /** Watches the ring until a record comes or the time is up, which is quicker than being woken. */
-  spin(untilMs: number): boolean {
+  /** Whether there is a record, or a message on its way. */
+  get hasNews(): boolean {
     const cells = this.#cells;
-    Atomics.store(cells, Cell.asleep, 0);
-    for (let turns = 1; Atomics.load(cells, Cell.written) === this.#read; turns++) {
-      if (turns % 64 === 0 && performance.now() > untilMs) break;
-    }
-    return this.#drain() || this.sleep();
+    return Atomics.load(cells, Cell.written) !== this.#read || Atomics.load(cells, Cell.posted) !== (this.#received | 0);
+  }
+
+  /** Watches the ring until there is news or the time is up, and says which. Follow it with `collect`. */
+  spin(untilMs: number): boolean {
+    Atomics.store(this.#cells, Cell.reader, Reader.awake);
+    for (let turns = 1; !this.hasNews; turns++) if (turns % 32 === 0 && performance.now() > untilMs) return false;
+    return true;
+  }
+
+  /** The same, but gives up the core meanwhile. */
+  block(timeoutMs: number): boolean {
+    Atomics.store(this.#cells, Cell.reader, Reader.blocked);
+    if (!this.hasNews) Atomics.wait(this.#cells, Cell.reader, Reader.blocked, timeoutMs);
+    return this.hasNews;
+  }
+
+  /** Handles the records that have arrived, and says whether there were any. `sleep` must follow before long. */
+  collect(): boolean {
+    Atomics.store(this.#cells, Cell.reader, Reader.awake);
+    return this.#drain();
   }
 
   #drain(): boolean {
@@ -191,31 +215,5 @@ export class Receiver<Message> {
     if (this.#read === before) return false;
     Atomics.store(this.#cells, Cell.read, this.#read);
     return true;
-  }
-}
-
-/** How long one side watches for the other's answer, and how long it may keep its event loop waiting in all. */
-const SPIN_MS = 0.15;
-const STREAK_MS = 3;
-const LONGEST_REST = 256;
-
-/** Decides when to spin. Spinning that fails burns time, so each failure doubles the number of chances passed up. */
-export class Spinner {
-  #rest = 0;
-  #nextRest = 1;
-  #streakEndMs: number | undefined;
-
-  /** Spins if that has been paying, and says whether a record came. */
-  spin(receiver: Pick<Receiver<unknown>, "spin">): boolean {
-    if (this.#rest-- > 0) return false;
-    const nowMs = performance.now();
-    if (this.#streakEndMs === undefined) {
-      this.#streakEndMs = nowMs + STREAK_MS;
-      setImmediate(() => this.#streakEndMs = undefined);
-    } else if (nowMs > this.#streakEndMs) return false;
-    const hasCome = receiver.spin(nowMs + SPIN_MS);
-    this.#rest = hasCome ? 0 : this.#nextRest - 1;
-    this.#nextRest = hasCome ? 1 : Math.min(LONGEST_REST, this.#nextRest * 2);
-    return hasCome;
   }
 }

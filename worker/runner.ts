@@ -5,9 +5,9 @@ import type { Failure, TaskOptions, WorkerOffer } from "../wire/tasks.ts";
 import type { Value } from "../wire/value.ts";
 import type { Span, WorkerNews } from "../wire/worker_messages.ts";
 import { ActorHome } from "./actors.ts";
-import { Spinner } from "./express.ts";
 import type { Job } from "./job.ts";
 import { Lanes } from "./lanes.ts";
+import { Lookout } from "./lookout.ts";
 import type { Store } from "./store.ts";
 import { type Spawn, Thread, type ThreadEvents } from "./thread.ts";
 import type { Isolation, ThreadEvent } from "./thread_messages.ts";
@@ -16,7 +16,7 @@ import type { Isolation, ThreadEvent } from "./thread_messages.ts";
 const TICK_MS = 10;
 /** How long a native thread has to notice that a job was stopped, before it is taken to spin. */
 const STOP_GRACE_MS = 250;
-/** A job that took less is likely to be followed by another that is worth spinning for. */
+/** A job that took less is likely to be followed by another that is worth watching for. */
 const QUICK_MS = 0.1;
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
@@ -37,7 +37,7 @@ export class Runner {
   onStuckThread: () => void = () => {};
   #store: Store;
   #tell: (news: WorkerNews) => void;
-  #spinner = new Spinner();
+  #lookout = new Lookout();
   #wasQuick = false;
   #ticker: ReturnType<typeof setTimeout> | undefined;
 
@@ -181,7 +181,10 @@ export class Runner {
     this.#ticker ??= later(() => this.#tick(), TICK_MS);
     if (!thread || !this.#wasQuick || this.jobs.size > 1) return;
     this.#wasQuick = false;
-    Promise.resolve().then(() => this.jobs.size === 1 && this.#spinner.spin(thread.receiver));
+    Promise.resolve().then(() => {
+      if (this.jobs.size === 1) this.#lookout.watch(thread.receiver);
+      thread.receiver.sleep();
+    });
   }
 
   #onEvent(thread: Thread, event: ThreadEvent): void {

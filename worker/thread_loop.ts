@@ -5,7 +5,8 @@ import type { Execution, ExecutionHost } from "../wire/task_call.ts";
 import type { Failure } from "../wire/tasks.ts";
 import type { Value } from "../wire/value.ts";
 import { Board } from "./board.ts";
-import { Receiver, Sender, Spinner } from "./express.ts";
+import { Receiver, Sender } from "./express.ts";
+import { Lookout } from "./lookout.ts";
 import { Outbox } from "./outbox.ts";
 import { readJob } from "./records.ts";
 import { Resident } from "./resident.ts";
@@ -38,7 +39,7 @@ export class ThreadLoop {
   #nextCall = 0;
   #scheduled: [work: () => void, resident?: Resident][] = [];
   #receiver: Receiver<ThreadOrder>;
-  #spinner = new Spinner();
+  #lookout = new Lookout();
   #heading: Heading | undefined;
   #refusals = new WeakMap<ThreadOrder, Failure>();
   /** What came while an order was being prepared. */
@@ -264,7 +265,7 @@ export class ThreadLoop {
       board.isBusy = this.#pause !== undefined;
       outbox.flush();
       // A caller that sent one job is likely to send the next as soon as it has the result.
-      hasMore = (steps === 1 && !this.#pause && this.#spinner.spin(this.#receiver)) || this.#receiver.sleep();
+      hasMore = (steps === 1 && !this.#pause && this.#lookout.watch(this.#receiver)) || this.#receiver.sleep();
       steps = 0;
     }
     this.#isDraining = false;
