@@ -10,21 +10,31 @@ import { isActor, type Task } from "./task.ts";
 import { addHolder, sourcesOf } from "./values.ts";
 import { Run, type Worker } from "./worker.ts";
 
-/** Sends the assets of a task that the worker lacks. It has them before it reads any later order. */
-function supplyAssets(state: State, worker: Worker, { deps }: Task): void {
+/** Whether a worker has an input, or can be sent it along with the task. */
+export function isWithinReach(dep: Task, worker: Worker): boolean {
+  return dep.batch.role === "asset" || dep.result !== undefined || dep.holders.has(worker);
+}
+
+/**
+ * Sends the assets and tiny results that the worker lacks, which is quicker than its asking a peer. It has them before
+ * it reads any later order.
+ */
+function supplyInputs(state: State, worker: Worker, { deps }: Task): void {
   for (const dep of deps) {
-    if (dep.batch.role !== "asset" || dep.holders.has(worker)) continue;
+    const value = dep.batch.role === "asset" ? dep.value : dep.result;
+    if (!value || dep.holders.has(worker)) continue;
     addHolder(dep, worker);
-    order(state, worker, { type: "store", key: dep.key, value: dep.value! });
+    order(state, worker, { type: "store", key: dep.key, value });
   }
 }
 
-function describe({ id, task, attempt }: Run): RunOrder {
+function describe({ id, task, attempt }: Run, leader: Run | undefined): RunOrder {
   const { key, value, links } = task;
   const described: RunOrder = value ? { run: id, key, attempt, value } : { run: id, key, attempt };
   if (links?.stored !== undefined) described.stored = links.stored;
   if (links?.depKeys) described.deps = links.depKeys;
   if (links?.index !== undefined) described.index = links.index;
+  if (leader) described.after = leader.id;
   return described;
 }
 
@@ -40,8 +50,8 @@ function openAssign(state: State, { task: { batch }, worker, suspect }: Run): No
   return worker.lastAssign = { order: next, batch, sourced: undefined };
 }
 
-/** Starts a run of a ready task. A `cost` of 0 is for those that take no thread and no resources. */
-export function assign(state: State, task: Task, worker: Worker, cost: number): Run {
+/** Starts a run of a ready task. A `cost` of 0 is for those that take no thread and no resources, and for a follower. */
+export function assign(state: State, task: Task, worker: Worker, cost: number, leader?: Run): Run {
   const run = task.run = new Run(state.nextRun++, task, worker, ++task.attempts);
   setState(state, task, "running");
   note(state, task, "assigned", worker.name);
@@ -52,20 +62,20 @@ export function assign(state: State, task: Task, worker: Worker, cost: number): 
   }
   if (cost > 0) occupy(state, run, cost);
   if (isActor(task)) actorAssigned(state, run);
-  orderAssign(state, run);
+  orderAssign(state, run, leader);
   return run;
 }
 
 /** Tells a run's worker of it, and where its inputs are. */
-export function orderAssign(state: State, run: Run): void {
+export function orderAssign(state: State, run: Run, leader?: Run): void {
   const { task, worker } = run;
-  supplyAssets(state, worker, task);
+  supplyInputs(state, worker, task);
   const open = openAssign(state, run);
-  open.order.runs.push(describe(run));
+  open.order.runs.push(describe(run, leader));
   if (task.deps.length === 0) return;
 
   for (const dep of task.deps) {
-    if (dep.holders.has(worker) || isActor(dep) || open.sourced?.has(dep)) continue;
+    if (dep.holders.has(worker) || isActor(dep) || dep === leader?.task || open.sourced?.has(dep)) continue;
     (open.sourced ??= new Set()).add(dep);
     (open.order.sources ??= []).push([dep.key, sourcesOf(dep)]);
   }

@@ -22,6 +22,7 @@ export function setState(state: State, task: Task, next: TaskState): void {
   count(tally, task.state, -1);
   count(tally, next, 1);
   task.state = next;
+  if (next !== "finished") task.result = undefined;
   state.delegate?.changed(task);
   if (batch.callee) callChanged(state, task, batch.callee);
   else if (next !== "ready" || state.delegate) return;
@@ -133,7 +134,8 @@ export function fail(state: State, first: Task, outcome: Outcome): void {
     const detail = task.key === outcome.failure.origin ? outcome.failure.fault?.message : "An input failed.";
     note(state, task, outcome.cancelled ? "cancelled" : "failed", undefined, detail);
     for (const dependent of task.dependents ?? []) {
-      if (dependent.state !== "running" || dependent.batch.callee?.task === task) pending.push(dependent);
+      const hasInputs = dependent.run?.laterCost === 0 && dependent.batch.callee?.task !== task;
+      if (!hasInputs) pending.push(dependent);
     }
     if (isActor(task)) actorFailed(state, task);
     tellHolds(state, task);

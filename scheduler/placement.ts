@@ -98,7 +98,8 @@ function placeNext(state: State, { batch, suspect, tasks }: ReadyQueue): number 
     else if (task.deps.length > 0) worker = nearInputs(task, worker, accepts);
   }
   const cost = suspect || isActor(task) ? THREAD_LOAD : task.batch.profile.cost;
-  assign(state, task, worker, cost);
+  const run = assign(state, task, worker, cost);
+  if (task.dependents?.size === 1) state.dueLeaders.push(run);
   return cost;
 }
 

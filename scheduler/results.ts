@@ -3,6 +3,7 @@ import type { Failure } from "../wire/tasks.ts";
 import type { Finished, Span, WorkerNews } from "../wire/worker_messages.ts";
 import { limitedTo, resolveKeys } from "./access.ts";
 import { actorMade, handOver, loseActor } from "./actors.ts";
+import { promoteFollower } from "./chains.ts";
 import { finish, note, raise, schedule } from "./graph.ts";
 import { setContents } from "./lifetimes.ts";
 import { order } from "./outbox.ts";
@@ -14,6 +15,9 @@ import { mayRestartStream } from "./streams.ts";
 import { isActor, noTasks, type Task, Trouble, trustedBy } from "./task.ts";
 import { addHolder, discard } from "./values.ts";
 import type { Run } from "./worker.ts";
+
+/** A result this small costs less to keep than its task's record does. */
+const KEPT_RESULT_BYTES = 128;
 
 /** The keys inside what a run gave, without those that it had no right to. */
 export function contentsOf(state: State, run: Run, refs: string[] | undefined): readonly Task[] {
@@ -44,7 +48,9 @@ export function runFinished(state: State, run: Run, news: Finished, holder = run
   task.size = news.size;
   addHolder(task, holder);
   endRun(state, run);
+  if (news.size <= KEPT_RESULT_BYTES && !news.value?.refs && !state.delegate) task.result = news.value;
   finish(state, task, worker.name, news.value && limitedTo(news.value, task.contents));
+  if (run.follower) promoteFollower(state, run);
 }
 
 function isRetried(task: Task, { fault }: Failure): boolean {
@@ -87,6 +93,8 @@ export function runReturned(state: State, run: Run, started: boolean): void {
   if (callee && (started || run.started)) return loseActor(state, callee, "a call to it was stopped midway");
   if (!mayRestartStream(state, task)) return interrupted(state, run, false, "its thread");
   if (run.recalled) (task.trouble ??= new Trouble()).recalled = true;
+  // Whatever brought a follower back might do so again.
+  if (run.chain) task.trouble ??= new Trouble();
   note(state, task, "returned", worker.name);
   schedule(state, task);
 }

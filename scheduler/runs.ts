@@ -1,6 +1,7 @@
 /** What a run takes up on its worker, from its assignment to its end. */
 import { actorUnassigned } from "./actors.ts";
 import { callEnded } from "./calls.ts";
+import { recallFollowers } from "./chains.ts";
 import { orderRun } from "./outbox.ts";
 import { THREAD_LOAD } from "./profile.ts";
 import { closeSession } from "./sessions.ts";
@@ -53,6 +54,7 @@ export function recall(state: State, run: Run): void {
 export function runStarted(state: State, run: Run): void {
   stopRecalling(state, run);
   run.started = true;
+  recallFollowers(state, run);
   if (run.cost === 0 || run.cost === THREAD_LOAD) return;
   run.task.batch.profile.distrust();
   run.worker.load += THREAD_LOAD - run.cost;
@@ -63,6 +65,7 @@ export function runStarted(state: State, run: Run): void {
 export function runWaiting(state: State, run: Run): void {
   vacate(state, run);
   run.started = run.waiting = true;
+  recallFollowers(state, run);
 }
 
 /** Gives a run up. It keeps its thread, resources and leases until its worker says that it has stopped. */

@@ -4,6 +4,7 @@ import type { ClusterStatus, SpanPage } from "../wire/status.ts";
 import type { WorkerOffer } from "../wire/tasks.ts";
 import type { WorkerNews, WorkerOrder } from "../wire/worker_messages.ts";
 import { sendCalls, wakeCallers } from "./calls.ts";
+import { extendChains } from "./chains.ts";
 import { takeMessages } from "./client_messages.ts";
 import { advanceSpreads } from "./copies.ts";
 import { reviewQueues } from "./eligibility.ts";
@@ -123,6 +124,7 @@ export class Scheduler {
     if (state.dueActors.size > 0) sendCalls(state);
     if (state.picks.size > 0) placePicks(state);
     placeTasks(state);
+    if (state.dueLeaders.length > 0) extendChains(state);
     rebalance(state);
     const { wakeAtMs } = state;
     const clients = takeEvents(state);

@@ -17,7 +17,7 @@ import type { Retirement } from "./retiring.ts";
 import type { Session } from "./session.ts";
 import type { Task } from "./task.ts";
 import { TaskTable } from "./task_table.ts";
-import type { Worker } from "./worker.ts";
+import type { Run, Worker } from "./worker.ts";
 
 /** All that the scheduler knows. The other files of this folder are functions over it, one job to a file. */
 export class State {
@@ -46,6 +46,8 @@ export class State {
   /** Queues that may have no worker to run them; every queue may once the workers have changed. */
   readonly newQueues: ReadyQueue[] = [];
   workersChanged = false;
+  /** Runs whose chains may have more to send. */
+  readonly dueLeaders: Run[] = [];
   /** Runs that were asked back and may yet come. */
   recalling = 0;
 

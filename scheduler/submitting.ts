@@ -6,6 +6,7 @@ import { autoKey, type Input, nestedKey, type TaskOptions } from "../wire/tasks.
 import { limitedTo, mayName, resolveKeys } from "./access.ts";
 import { Actor, refusalOfCall } from "./actors.ts";
 import { uncancel } from "./cancelling.ts";
+import { offerAsFollower } from "./chains.ts";
 import { clampChild } from "./clamp.ts";
 import { signatureOf, warnIfCrowdedOut } from "./eligibility.ts";
 import { defer, fail, raise, start } from "./graph.ts";
@@ -250,6 +251,7 @@ function addCall(state: State, session: Session, { batch, obstacles }: Prepared,
   if (obstacles.inherited) fail(state, task, obstacles.inherited);
   else if (options.later) defer(state, task);
   else start(state, task);
+  if (task.state === "waiting") offerAsFollower(state, task);
 }
 
 function addLinks(state: State, task: Task, call: Call, obstacles: Obstacles): void {

@@ -103,6 +103,8 @@ export class Task {
   run: Run | undefined;
   holders: ReadonlySet<Worker> = noWorkers;
   size = 0;
+  /** Its value, while it is finished, if that is tiny. */
+  result: Value | undefined;
   /** The keys inside its value or its thrown error, which it pins. */
   contents: readonly Task[] = noTasks;
   outcome: Outcome | undefined;

@@ -89,6 +89,7 @@ function checkWorker(state: State, worker: Worker, values: Counter<Worker>, byte
   expect(worker.active === active.length, "active counts its runs");
   expect(worker.load === active.reduce((sum, run) => sum + run.cost, 0), "load is the cost of its runs");
   expect(worker.suspects === active.filter((run) => run.suspect).length, "it counts its suspects");
+  expect(!active.some((run) => run.laterCost > 0), "its followers have no cost yet");
   expect(worker.suspects <= 1, "suspects run apart");
   expect(worker.constructing === active.filter((run) => isActor(run.task)).length, "it counts its constructors");
   expect(worker.recalling === active.filter((run) => run.recalled && !run.started).length, "it counts its recalls");

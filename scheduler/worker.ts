@@ -2,6 +2,7 @@
 import type { WorkerInfo, WorkerOffer } from "../wire/tasks.ts";
 import type { Assign, WorkerOrder } from "../wire/worker_messages.ts";
 import type { Actor } from "./actors.ts";
+import type { Chain } from "./chains.ts";
 import { THREAD_LOAD } from "./profile.ts";
 import type { Session } from "./session.ts";
 import type { Batch, Task } from "./task.ts";
@@ -20,6 +21,10 @@ export class Run {
   /** Before this, moving its inputs to another worker would take longer than it has waited. */
   movableAtMs = 0;
   session: Session | undefined;
+  chain: Chain | undefined;
+  follower: Run | undefined;
+  /** Above 0 while it is a follower: what it has added to its chain's load. */
+  laterCost = 0;
 
   constructor(readonly id: number, readonly task: Task, readonly worker: Worker, readonly attempt: number) {}
 }

@@ -23,7 +23,16 @@ test(
       for (const happening of world.seen) seen.add(happening);
     }
     if (process.env.AFAR_SEEDS) return;
-    const expected = ["an actor moved", "a whole stream", "recall", "copy", "close", "restart", "WorkerLostError"];
+    const expected = [
+      "an actor moved",
+      "a whole stream",
+      "a task followed another",
+      "recall",
+      "copy",
+      "close",
+      "restart",
+      "WorkerLostError",
+    ];
     assert.deepEqual(expected.filter((happening) => !seen.has(happening)), [], "the seeds reach every hard case");
   },
 );

@@ -17,6 +17,11 @@ export interface Run extends Input<string> {
   attempt: number;
   /** For `pick`. */
   index?: number;
+  /**
+   * A run on the same worker that makes one of its inputs. It waits for that run to end, and is then `returned` unless
+   * all its inputs are in the store and none has `refs`, which the scheduler has yet to vet.
+   */
+  after?: number;
 }
 
 /** Which workers hold each key that the receiver is not known to hold, best first. */

@@ -83,7 +83,7 @@ export const toWorker: v.GenericSchema<unknown, ToWorker> = byType({
     caller: name,
     program: optional(object({ id: count, shape: optional(name), ...input })),
     actor: optional(run),
-    runs: array(object({ run, key, attempt: count, index: optional(count), ...input })),
+    runs: array(object({ run, key, attempt: count, index: optional(count), after: optional(run), ...input })),
     sources: optional(sources),
     suspect: flag,
   },

@@ -175,7 +175,8 @@ export class Receiver<Message> {
   /** Whether there is a record, or a message on its way. */
   get hasNews(): boolean {
     const cells = this.#cells;
-    return Atomics.load(cells, Cell.written) !== this.#read || Atomics.load(cells, Cell.posted) !== (this.#received | 0);
+    return Atomics.load(cells, Cell.written) !== this.#read ||
+      Atomics.load(cells, Cell.posted) !== (this.#received | 0);
   }
 
   /** Watches the ring until there is news or the time is up, and says which. Follow it with `collect`. */

@@ -33,11 +33,6 @@ export class Fetcher {
     return entry?.bytes && { id: entry.id, bytes: entry.bytes };
   }
 
-  /** Whether a transfer will tell the scheduler of this key anyway. */
-  isComing(key: string): boolean {
-    return this.#underWay.has(key);
-  }
-
   async fetch(key: string, sources: string[]): Promise<Fetched> {
     const entry = this.#store.get(key);
     if (entry) {

@@ -21,6 +21,8 @@ export class Job {
   /** How many ticks have found it queued on a thread that had started. */
   skips = 0;
   isOver = false;
+  /** The job that was assigned to run after this one. */
+  follower: Job | undefined = undefined;
   timer: ReturnType<typeof setTimeout> | undefined = undefined;
 
   constructor(readonly assign: Assign, readonly run: Run) {}

@@ -115,4 +115,4 @@ export class Lanes {
   }
 }
 
-export const isolationOf = ({ assign }: Job): Isolation => assign.options.native ? "native" : "sandbox";
+const isolationOf = ({ assign }: Job): Isolation => assign.options.native ? "native" : "sandbox";

@@ -35,6 +35,8 @@ export class Runner {
   readonly lanes: Lanes;
   /** Hears of a native thread that had to be abandoned while it ran. */
   onStuckThread: () => void = () => {};
+  /** Hears that a job's leader has ended. */
+  onFollower: (job: Job) => void = () => {};
   #store: Store;
   #tell: (news: WorkerNews) => void;
   #lookout = new Lookout();
@@ -168,6 +170,7 @@ export class Runner {
     if (argumentBytes >= thresholds.largeBytes) noteUnused(argumentBytes);
     this.jobs.delete(job.run.run);
     this.#tell(news);
+    if (job.follower) this.onFollower(job.follower);
   }
 
   #onResult(thread: Thread, { ticket, startMs, durationMs, bytes }: Parameters<ThreadEvents["onResult"]>[1]): void {
@@ -179,12 +182,22 @@ export class Runner {
   /** Looks after a job that has just gone to its thread. If it is the only one, its result may be microseconds away. */
   #watch({ thread }: Job): void {
     this.#ticker ??= later(() => this.#tick(), TICK_MS);
-    if (!thread || !this.#wasQuick || this.jobs.size > 1) return;
+    if (!thread || !this.#wasQuick || !this.#isAloneOn(thread)) return;
     this.#wasQuick = false;
     Promise.resolve().then(() => {
-      if (this.jobs.size === 1) this.#lookout.watch(thread.receiver);
+      if (this.#isAloneOn(thread)) this.#lookout.watch(thread.receiver);
       thread.receiver.sleep();
     });
+  }
+
+  #isAloneOn(thread: Thread): boolean {
+    if (thread.jobs.size !== 1) return false;
+    if (this.jobs.size > 1) {
+      for (const other of this.threads) {
+        if (other !== thread && other.active > 0) return false;
+      }
+    }
+    return true;
   }
 
   #onEvent(thread: Thread, event: ThreadEvent): void {

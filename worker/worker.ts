@@ -8,6 +8,8 @@ import { Runner } from "./runner.ts";
 import { type Entry, Store } from "./store.ts";
 import type { Spawn } from "./thread.ts";
 
+const isReady = (job: Job): boolean => job.isReady;
+
 /** One store of values and its threads. It obeys the scheduler's orders, and tells it the news once a tick. */
 export class Worker {
   readonly store: Store;
@@ -19,6 +21,7 @@ export class Worker {
   #news: WorkerNews[] = [];
   #dropped: Entry[] = [];
   #isFlushDue = false;
+  #isInChain = false;
   #isClosed = false;
 
   constructor(readonly offer: WorkerOffer, link: WorkerLink, spawn: Spawn) {
@@ -36,6 +39,7 @@ export class Worker {
     });
     this.#fetcher = new Fetcher(offer.name, this.store, link, tell);
     this.runner = new Runner(offer, this.store, spawn, tell);
+    this.runner.onFollower = (job) => this.#follow(job);
   }
 
   receive(orders: WorkerOrder[]): void {
@@ -72,13 +76,14 @@ export class Worker {
   #flushSoon(): void {
     if (this.#isFlushDue) return;
     this.#isFlushDue = true;
-    Promise.resolve().then(() => this.#flush());
+    // The next link of a chain is already under way, and its news is microseconds behind.
+    Promise.resolve().then(() => this.#isInChain ? setImmediate(() => this.#flush()) : this.#flush());
   }
 
   #flush(): void {
     const news = this.#news;
     this.#news = [];
-    this.#isFlushDue = false;
+    this.#isFlushDue = this.#isInChain = false;
     if (this.#isClosed) return;
     if (this.#dropped.length > 0) {
       for (const thread of this.runner.threads) {
@@ -163,13 +168,40 @@ export class Worker {
     let sources: Map<string, string[]> | undefined;
     for (const job of jobs) {
       runner.jobs.set(job.run.run, job);
+      const { after } = job.run;
+      if (after !== undefined) {
+        const leader = runner.jobs.get(after);
+        if (leader) leader.follower = job;
+        else this.#follow(job);
+        continue;
+      }
       const absent = job.needsInputs ? this.#takeAtHand(job) : undefined;
       if (absent?.length || assign.suspect) {
         this.#prepare(job, absent ?? [], sources ??= new Map(assign.sources as Sources));
       } else job.isReady = true;
     }
     if (assign.actor !== undefined) runner.advance(assign.actor, assign.caller, jobs);
-    else this.#start(sources ? jobs.filter(({ isReady }) => isReady) : jobs);
+    else this.#start(jobs.every(isReady) ? jobs : jobs.filter(isReady));
+  }
+
+  /** Starts a job whose leader has ended, or gives it back with the rest of its chain. */
+  #follow(job: Job): void {
+    const isUsable = (key: string) => {
+      const entry = this.store.get(key);
+      return entry !== undefined && !entry.refs;
+    };
+    if (!job.isOver && job.keys.every(isUsable)) {
+      const absent = this.#takeAtHand(job);
+      this.#isInChain = true;
+      return absent.length > 0 ? void this.#prepare(job, absent, new Map()) : this.#start([job]);
+    }
+    // In a loop, as a chain may be longer than the stack.
+    for (let next: Job | undefined = job; next;) {
+      const current: Job = next;
+      next = current.follower;
+      current.follower = undefined;
+      this.runner.giveBack(current);
+    }
   }
 
   /** Gives a job the inputs that are in memory, and lists the rest. */

@@ -58,6 +58,7 @@ export class ModelClient {
     random.weighted<() => void>([
       [10, () => this.#submit()],
       [1, () => this.#submitMany()],
+      [1.5, () => this.#submitChain()],
       [1, () => this.#submitNamed()],
       [2, () => this.#scatter()],
       [1, () => this.#makeActor()],
@@ -180,6 +181,17 @@ export class ModelClient {
     const inputs = this.#someInputs();
     const calls = Array.from({ length: 10 }, (_, seed) => this.#call("task", { op: "mix", seed }, inputs)[0]);
     this.session.send({ type: "submit", options: { kind: "call", name: "tiny" }, program, calls });
+  }
+
+  #submitChain(): void {
+    const { random } = this.world;
+    let inputs = this.#someInputs();
+    for (let seed = random.below(8); seed >= 0; seed--) {
+      const op = random.weighted<Spec["op"]>([[20, "mix"], [0.5, "throw"], [1, "spawn"], [1, "lock"]]);
+      const [call, link] = this.#call("task", { op, seed }, inputs);
+      this.session.send({ type: "submit", options: { kind: "call", name: "tiny" }, program, calls: [call] });
+      inputs = random.chance(0.2) ? [link, ...this.#someInputs()] : [link];
+    }
   }
 
   #submitNamed(): void {

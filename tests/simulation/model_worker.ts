@@ -91,7 +91,7 @@ export class ModelWorker {
       case "cancel":
       case "recall":
         for (const job of order.runs.flatMap((run) => this.jobs.get(run) ?? [])) {
-          if (order.type === "cancel" || !job.script) this.#giveBack(job);
+          if (this.jobs.has(job.run.run) && (order.type === "cancel" || !job.script)) this.#giveBack(job);
         }
         return;
       case "store":
@@ -141,10 +141,17 @@ export class ModelWorker {
     this.jobs.set(run.run, job);
     const gpus = [...this.jobs.values()].filter((other) => other.assign.options.resources?.GPU).length;
     assert.ok(gpus <= (this.offer.resources.GPU ?? 0), "more tasks want a GPU than there are");
+    if (run.after !== undefined) return void (this.jobs.has(run.after) || this.#follow(job));
     for (const key of keysOf(job)) {
       if (this.store.has(key)) job.inputs.set(key, this.store.get(key)!);
       else if (!this.#transfers.has(key)) this.#transfers.set(key, new Map(assign.sources).get(key) ?? []);
     }
+  }
+
+  #follow(job: Job): void {
+    if (keysOf(job).some((key) => !this.store.has(key) || this.store.get(key)!.refs)) return this.#giveBack(job);
+    for (const key of keysOf(job)) job.inputs.set(key, this.store.get(key)!);
+    this.world.seen.add("a task followed another");
   }
 
   /** Sizes are made up, so that some values are worth staying near. */
@@ -166,11 +173,15 @@ export class ModelWorker {
     }
     const value = this.world.workers.get(from)!.store.get(key)!;
     this.#keep(key, value, from);
-    for (const job of this.jobs.values()) if (keysOf(job).includes(key)) job.inputs.set(key, value);
+    for (const job of this.#needing(key)) job.inputs.set(key, value);
   }
 
   #doWithout(key: string): void {
-    for (const job of this.jobs.values()) if (keysOf(job).includes(key) && !job.inputs.has(key)) this.#giveBack(job);
+    for (const job of this.#needing(key)) if (!job.inputs.has(key)) this.#giveBack(job);
+  }
+
+  #needing(key: string): Job[] {
+    return [...this.jobs.values()].filter((job) => job.run.after === undefined && keysOf(job).includes(key));
   }
 
   #giveBack(job: Job): void {
@@ -265,5 +276,6 @@ export class ModelWorker {
     this.jobs.delete(job.run.run);
     if (job.assign.actor === undefined) this.world.lockHolders.delete(job.session);
     this.outbox.push(news);
+    for (const next of this.jobs.values()) if (next.run.after === job.run.run) this.#follow(next);
   }
 }
