@@ -95,15 +95,22 @@ test("code that never uses afar runs as ever, with the same lines", async () => 
   assert.equal(stdout, "object2 bx 1 3 named 1 8 2\n", stderr);
 });
 
+/** What Deno's REPL prints for these lines. */
+async function typeIntoRepl(lines: string[]): Promise<string> {
+  const repl = spawn(process.execPath, ["repl", "-A", "--quiet"], {
+    cwd: root,
+    env: { ...process.env, NO_COLOR: "1" },
+  });
+  let output = "";
+  repl.stdout.on("data", (text) => output += text);
+  repl.stdin.end([...lines, "Deno.exit(0);\n"].join("\n"));
+  await new Promise((resolve) => repl.on("close", resolve));
+  return output;
+}
+
 if (!isBun) {
   test("blocks in Deno's REPL capture the variables, functions and imports of earlier lines", async () => {
-    const repl = spawn(process.execPath, ["repl", "-A", "--quiet"], {
-      cwd: root,
-      env: { ...process.env, NO_COLOR: "1" },
-    });
-    let output = "";
-    repl.stdout.on("data", (text) => output += text);
-    repl.stdin.end([
+    const output = await typeIntoRepl([
       `import { afar } from "./mod.ts";`,
       `let n = 1; var v = 10; function up() { return n += v; } const name = 5;`,
       `console.log("got", await afar.get(() => [up(), n, name]), await afar.get("return n + v"), n);`,
@@ -111,9 +118,7 @@ if (!isBun) {
       `console.log("mean", await afar.get(() => mean([1, 2])));`,
       `async function shadowing(n) { return await afar.get(() => n); }`,
       `console.log("local", await shadowing(7).catch((error) => error.missing));`,
-      `Deno.exit(0);\n`,
-    ].join("\n"));
-    await new Promise((resolve) => repl.on("close", resolve));
+    ]);
     assert.match(output, /got \[ 11, 11, 5 \] 11 1/);
     assert.match(output, /mean 1.5/);
     assert.match(output, /local \[ "n" \]/);
@@ -126,13 +131,7 @@ if (!isBun) {
       file,
       "export const rate = 7; export function scale(n) { return n * rate; } export const by = (k) => (n) => n * k;",
     );
-    const repl = spawn(process.execPath, ["repl", "-A", "--quiet"], {
-      cwd: root,
-      env: { ...process.env, NO_COLOR: "1" },
-    });
-    let output = "";
-    repl.stdout.on("data", (text) => output += text);
-    repl.stdin.end([
+    const output = await typeIntoRepl([
       `import { by, scale } from ${JSON.stringify(file)};`,
       `import { afar } from "./mod.ts";`,
       `const rate = 100, k = 100, step = 100; function adding(step) { return (n) => n + step; }`,
@@ -140,9 +139,7 @@ if (!isBun) {
         .map((call) =>
           `try { console.log("gave", await ${call}); } catch (error) { console.log("lacks", ...error.missing); }`
         ),
-      `Deno.exit(0);\n`,
-    ].join("\n"));
-    await new Promise((resolve) => repl.on("close", resolve));
+    ]);
     assert.deepEqual(output.match(/(gave|lacks) \w+/g), ["lacks rate", "lacks k", "lacks step", "gave 100"]);
   });
 }
