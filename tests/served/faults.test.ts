@@ -187,6 +187,37 @@ test("a client that is interrupted has its work cancelled at once", async () => 
   await isEmpty(server.url);
 });
 
+test("a client leaves a signal to the program's handler, and still says goodbye when that exits or is gone", async () => {
+  using folder = temporaryFolder();
+  await using server = await startServer(["--lost-after=1h", "--threads=1"]);
+  for (const handling of ["process.exit(3)", 'setTimeout(() => console.log("handled"), 10)']) {
+    await using client = startScript(
+      folder.path,
+      server.url,
+      `process.once("SIGINT", () => ${handling}); await afar.get('console.log("started"); for (;;);');`,
+    );
+    await client.prints(/started/);
+    client.signal("SIGINT");
+    if (handling.includes("handled")) await client.prints(/handled/), client.signal("SIGINT");
+    assert.equal(await client.exited, handling.includes("handled") ? null : 3);
+    await isEmpty(server.url);
+  }
+});
+
+test("a signal ends a client beside a library that also acts only if it listens alone", async () => {
+  using folder = temporaryFolder();
+  await using server = await startServer(["--threads=1"]);
+  await using client = startScript(
+    folder.path,
+    server.url,
+    `process.on("SIGINT", () => process.listenerCount("SIGINT") === 1 && process.exit(3));
+    await afar.get('console.log("started"); for (;;);');`,
+  );
+  await client.prints(/started/);
+  client.signal("SIGINT");
+  await eventually(() => assert.equal(client.child.exitCode, 3));
+});
+
 test("one client's 100,000 queued tasks do not starve another's one", async () => {
   await using server = await startServer(["--threads=1"]);
   await using greedy = await connect(server.url, { token });
