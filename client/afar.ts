@@ -8,6 +8,7 @@ import { gather } from "./gather.ts";
 import { mapStream, type MapStreamOptions } from "./map_stream.ts";
 import {
   type AfarOptions,
+  checkBoolean,
   checkEach,
   checkVariables,
   deriveSettings,
@@ -147,7 +148,7 @@ export class Afar implements AsyncDisposable {
 
   /** Stores a value on a worker, or with `broadcast` on all of them, so that tasks share one copy. */
   scatter<T>(value: T, options: { broadcast?: boolean } = {}): Future<T> {
-    const { broadcast } = checkEach(options, { broadcast: Boolean }, this.#session.platform.nearest);
+    const { broadcast } = checkEach(options, { broadcast: checkBoolean }, this.#session.platform.nearest);
     return this.#submitter.scatter(value, broadcast === true);
   }
 

@@ -1,8 +1,8 @@
 import type { StoryEntry, WorkerInfo } from "../wire/tasks.ts";
 import { show } from "../wire/units.ts";
-import { checkCount } from "./coordination.ts";
 import { bindingOf, checkHeld, type Future, HeldFuture } from "./future.ts";
-import type { WaitOptions } from "./requests.ts";
+import { checkCount } from "./options.ts";
+import { signalOf, type WaitOptions } from "./requests.ts";
 import { Submitter } from "./submit.ts";
 import { type Trace, traceOf } from "./trace.ts";
 
@@ -53,10 +53,10 @@ export class ClusterView implements Cluster {
     return this.#submitter.session.requests.data({ op: "workers" });
   }
 
-  async waitForWorkers(count: number, { signal }: WaitOptions = {}): Promise<void> {
+  async waitForWorkers(count: number, options?: WaitOptions): Promise<void> {
     await this.#submitter.session.requests.data(
       { op: "workers", count: count === 0 ? 0 : checkCount(count, "count") },
-      signal,
+      signalOf(options),
     );
   }
 

@@ -1,13 +1,9 @@
 /** Variables, queues, locks, events and channels. Each is only a name: its state is the scheduler's. */
 import { show } from "../wire/units.ts";
 import { iterate } from "./iterate.ts";
-import type { WaitOptions } from "./requests.ts";
+import { checkCount } from "./options.ts";
+import { signalOf, type WaitOptions } from "./requests.ts";
 import type { Session } from "./session.ts";
-
-export function checkCount(given: unknown, name: string): number {
-  if (Number.isSafeInteger(given) && given as number > 0) return given as number;
-  throw new TypeError(`Cannot use ${show(given)} as ${name}, which must be a whole number above zero.`);
-}
 
 /** What makes each handle again in another session. */
 export const recipes: WeakMap<object, { type: string; data: [name: string, count?: number] }> = new WeakMap();
@@ -39,22 +35,22 @@ export class Variable<T = unknown> {
   }
 
   /** Its value, once it has one. A promise cannot give a future, so a bare future comes as its value. */
-  get({ signal }: WaitOptions = {}): Promise<Awaited<T>> {
-    return this.#session.requests.value({ op: "variable-get", name: this.name }, signal);
+  async get(options?: WaitOptions): Promise<Awaited<T>> {
+    return await this.#session.requests.value({ op: "variable-get", name: this.name }, signalOf(options));
   }
 
   /** Gives it a copy of this value. */
-  async set(value: T, { signal }: WaitOptions = {}): Promise<void> {
+  async set(value: T, options?: WaitOptions): Promise<void> {
     await this.#session.requests.data({
       op: "variable-set",
       name: this.name,
       value: this.#session.encode(value, "value"),
-    }, signal);
+    }, signalOf(options));
   }
 
   /** Takes its value away. */
-  async delete({ signal }: WaitOptions = {}): Promise<void> {
-    await this.#session.requests.data({ op: "variable-delete", name: this.name }, signal);
+  async delete(options?: WaitOptions): Promise<void> {
+    await this.#session.requests.data({ op: "variable-delete", name: this.name }, signalOf(options));
   }
 }
 
@@ -81,24 +77,27 @@ export class Queue<T = unknown> implements AsyncIterable<Awaited<T>> {
   }
 
   /** Adds an item, waiting while the queue is full. */
-  async put(item: T, { signal }: WaitOptions = {}): Promise<void> {
+  async put(item: T, options?: WaitOptions): Promise<void> {
     const value = this.#session.encode(item, "item");
-    await this.#session.requests.data({ op: "queue-put", name: this.name, value, capacity: this.#capacity }, signal);
+    await this.#session.requests.data(
+      { op: "queue-put", name: this.name, value, capacity: this.#capacity },
+      signalOf(options),
+    );
   }
 
   /** Takes the oldest item, waiting for one. A `get` that is aborted takes none. */
-  get({ signal }: WaitOptions = {}): Promise<Awaited<T>> {
-    return this.#session.requests.value({ op: "queue-get", name: this.name }, signal);
+  async get(options?: WaitOptions): Promise<Awaited<T>> {
+    return await this.#session.requests.value({ op: "queue-get", name: this.name }, signalOf(options));
   }
 
   /** How many items it holds. */
-  size({ signal }: WaitOptions = {}): Promise<number> {
-    return this.#session.requests.data({ op: "queue-size", name: this.name }, signal);
+  async size(options?: WaitOptions): Promise<number> {
+    return await this.#session.requests.data({ op: "queue-size", name: this.name }, signalOf(options));
   }
 
   /** Takes items for as long as the loop runs. */
-  values({ signal }: WaitOptions = {}): AsyncIterableIterator<Awaited<T>> {
-    return iterate((signal) => this.get({ signal }), signal);
+  values(options?: WaitOptions): AsyncIterableIterator<Awaited<T>> {
+    return iterate((signal) => this.get({ signal }), signalOf(options));
   }
 
   /** The same as `values()`. */
@@ -145,9 +144,10 @@ export class Semaphore {
   }
 
   /** Waits for a lease. */
-  acquire({ signal }: WaitOptions = {}): Promise<Lease> {
+  async acquire(options?: WaitOptions): Promise<Lease> {
     const { requests } = this.#session;
-    return requests.ask({ op: "acquire", kind: this.#kind, name: this.name, leases: this.#leases }, ({ request }) => {
+    const question = { op: "acquire", kind: this.#kind, name: this.name, leases: this.#leases } as const;
+    return await requests.ask(question, ({ request }) => {
       let isHeld = true;
       const release = () => {
         if (isHeld) requests.abort(request);
@@ -155,7 +155,7 @@ export class Semaphore {
         return Promise.resolve();
       };
       return { release, [Symbol.asyncDispose]: release, [Symbol.dispose]: release };
-    }, signal);
+    }, signalOf(options));
   }
 }
 
@@ -180,18 +180,18 @@ export class ClusterEvent {
   }
 
   /** Lets all who wait, now or later, go on. */
-  async set({ signal }: WaitOptions = {}): Promise<void> {
-    await this.#session.requests.data({ op: "event-set", name: this.name }, signal);
+  async set(options?: WaitOptions): Promise<void> {
+    await this.#session.requests.data({ op: "event-set", name: this.name }, signalOf(options));
   }
 
   /** Makes later waits wait again. */
-  async clear({ signal }: WaitOptions = {}): Promise<void> {
-    await this.#session.requests.data({ op: "event-clear", name: this.name }, signal);
+  async clear(options?: WaitOptions): Promise<void> {
+    await this.#session.requests.data({ op: "event-clear", name: this.name }, signalOf(options));
   }
 
   /** Resolves once it is set. */
-  async wait({ signal }: WaitOptions = {}): Promise<void> {
-    await this.#session.requests.data({ op: "event-wait", name: this.name }, signal);
+  async wait(options?: WaitOptions): Promise<void> {
+    await this.#session.requests.data({ op: "event-wait", name: this.name }, signalOf(options));
   }
 }
 
@@ -220,16 +220,17 @@ export class Channel<T = unknown> implements AsyncIterable<Awaited<T>> {
   }
 
   /** Sends a copy to each listener. */
-  async publish(message: T, { signal }: WaitOptions = {}): Promise<void> {
+  async publish(message: T, options?: WaitOptions): Promise<void> {
     await this.#session.requests.data({
       op: "publish",
       name: this.name,
       value: this.#session.encode(message, "message"),
-    }, signal);
+    }, signalOf(options));
   }
 
   /** Listens from this call on, until the loop ends. */
-  values({ signal }: WaitOptions = {}): AsyncIterableIterator<Awaited<T>> {
+  values(options?: WaitOptions): AsyncIterableIterator<Awaited<T>> {
+    const signal = signalOf(options);
     const { requests } = this.#session;
     const subscription = requests.ask({ op: "subscribe", name: this.name }, ({ request }) => request, signal);
     subscription.catch(() => {});

@@ -1,7 +1,6 @@
 import { show } from "../wire/units.ts";
-import { checkCount } from "./coordination.ts";
 import { HeldFuture } from "./future.ts";
-import { checkEach } from "./options.ts";
+import { checkBoolean, checkCount, checkEach } from "./options.ts";
 import type { Job, Submitter } from "./submit.ts";
 
 /**
@@ -32,7 +31,8 @@ export function mapStream(
   options: MapStreamOptions,
 ): AsyncGenerator<unknown> {
   const { platform } = submitter.session;
-  const checked: MapStreamOptions = checkEach(options, { concurrency: checkCount, ordered: Boolean }, platform.nearest);
+  const checks = { concurrency: checkCount, ordered: checkBoolean };
+  const checked: MapStreamOptions = checkEach(options, checks, platform.nearest);
   const iterable = Object(source) as Partial<Iterable<unknown> & AsyncIterable<unknown>>;
   const open: (() => Source) | undefined = iterable[Symbol.asyncIterator] ?? iterable[Symbol.iterator];
   if (!open) throw new TypeError(`Cannot map over ${show(source)}. Give an iterable, an async iterable or a stream.`);

@@ -95,7 +95,6 @@ const expect = (wanted: string, holds: (given: unknown) => unknown): Check => (g
 };
 const oneOf = (...choices: string[]) =>
   expect(`one of ${choices.map(show).join(", ")}`, (given) => choices.includes(given as string));
-const boolean = expect("true or false", (given) => typeof given === "boolean");
 const text = expect("a string that is not empty", (given) => typeof given === "string" && given !== "");
 const record = expect("an object", (given) => typeof given === "object" && given !== null && !Array.isArray(given));
 const texts: Check = (given, name) => {
@@ -105,6 +104,15 @@ const texts: Check = (given, name) => {
 
 const host = expect('a host, such as "example.com" or "localhost:8080"', (given) => !/[/@\s]/.test(given as string));
 const hosts: Check = (given, name) => (texts(given, name) as string[]).map((item) => host(item, `an item of ${name}`));
+
+export const isSignal = (given: unknown): boolean => typeof (given as AbortSignal)?.addEventListener === "function";
+
+export const checkBoolean: Check = expect("true or false", (given) => typeof given === "boolean");
+
+export const checkCount = expect(
+  "a whole number above zero",
+  (given) => Number.isSafeInteger(given) && given as number > 0,
+) as (given: unknown, name: string) => number;
 
 /** Checks amounts of resources, such as `{ GPU: 1 }`. */
 export const checkResources: Check = (given, name) => {
@@ -117,7 +125,7 @@ export const checkResources: Check = (given, name) => {
 /** Checks the variables given to one call. */
 export const checkVariables = record as (given: unknown, name: string) => Variables;
 
-export type Nearest = (name: string, names: string[]) => string;
+type Nearest = (name: string, names: string[]) => string;
 
 /** Checks each entry of an options object, and names the nearest option to one that is unknown. */
 export function checkEach(
@@ -153,7 +161,7 @@ const optionChecks = (nearest: Nearest): Record<keyof AfarOptions, Check> => ({
   },
   resources: checkResources,
   workers: (given, name) => texts(typeof given === "string" ? [given] : given, name),
-  allowOtherWorkers: boolean,
+  allowOtherWorkers: checkBoolean,
   priority: expect("a finite number", Number.isFinite),
   retries: expect(
     "a whole number that is not negative",
@@ -161,8 +169,8 @@ const optionChecks = (nearest: Nearest): Record<keyof AfarOptions, Check> => ({
   ),
   name: text,
   key: expect('a string that does not start with "@"', (given) => typeof given === "string" && /^[^@]/.test(given)),
-  signal: expect("an AbortSignal", (given) => typeof (given as AbortSignal)?.addEventListener === "function"),
-  detached: boolean,
+  signal: expect("an AbortSignal", isSignal),
+  detached: checkBoolean,
   onOutput: expect("a function", (given) => typeof given === "function"),
 });
 

@@ -1,4 +1,6 @@
 import type { Question, Reply } from "../wire/client_messages.ts";
+import { show } from "../wire/units.ts";
+import { isSignal } from "./options.ts";
 import type { Session } from "./session.ts";
 
 /**
@@ -14,6 +16,19 @@ import type { Session } from "./session.ts";
 export interface WaitOptions {
   /** Ends the wait, which rejects with the signal's reason. */
   signal?: AbortSignal;
+}
+
+/** The signal of a wait. Any other option is refused, as a wait that ignored its `timeout` would never end. */
+export function signalOf(options: WaitOptions = {}): AbortSignal | undefined {
+  const refusal = (what: string) =>
+    new TypeError(`Cannot wait with ${what}. To end a wait, give it { signal: AbortSignal.timeout(ms) }.`);
+  if (isSignal(options)) throw refusal("a bare signal");
+  if (typeof options !== "object" || options === null) throw refusal(`${show(options)} as its options`);
+  const unknown = Object.keys(options).find((name) => name !== "signal");
+  if (unknown !== undefined) throw refusal(`the unknown option '${unknown}'`);
+  const { signal } = options;
+  if (signal !== undefined && !isSignal(signal)) throw refusal(`${show(signal)} as its signal`);
+  return signal;
 }
 
 interface Open {

@@ -1,7 +1,7 @@
 import { availableParallelism, totalmem } from "node:os";
 import { closest } from "fastest-levenshtein";
-import { checkCount } from "../client/coordination.ts";
-import { checkEach, checkResources } from "../client/options.ts";
+import { checkCount, checkEach, checkResources } from "../client/options.ts";
+import { isPermitted } from "../wire/permissions.ts";
 import type { WorkerOffer } from "../wire/tasks.ts";
 import { parseSize, show } from "../wire/units.ts";
 
@@ -40,11 +40,7 @@ export const workerChecks = {
   resources: checkResources,
 };
 
-/** Whether Deno allows this without asking the user. Bun allows all. */
-export function isPermitted(descriptor: { name: string; [detail: string]: string }): boolean {
-  const { Deno } = globalThis as { Deno?: { permissions: { querySync(descriptor: object): { state: string } } } };
-  return !Deno || Deno.permissions.querySync(descriptor).state === "granted";
-}
+export { isPermitted };
 
 /** Checks a worker's options. Defaults share the host among `share` workers. */
 export function offerOf(options: WorkerOptions, defaultName: string, share = 1): WorkerOffer {

@@ -151,3 +151,27 @@ test("every wait can be given up", async (afar) => {
   ];
   for (const error of await Promise.all(waits.map(failure))) assert.match(error.name, /TimeoutError|ClusterError/);
 }, { only: "sandbox" });
+
+test("a wait refuses options that it would ignore", async (afar) => {
+  const refusals = async () => {
+    const signal = new AbortController().signal;
+    const waits = [
+      () => afar.queue("unheeded").get({ timeout: 10 }),
+      () => afar.variable("unheeded").get(10),
+      () => afar.event("unheeded").wait(signal),
+      () => afar.lock("unheeded").acquire({ signal: 10 }),
+      () => afar.cluster.waitForWorkers(99, { timeout: 10 }),
+    ];
+    return await Promise.all(waits.map((wait) => wait().catch((error) => error.message.split(". ")[0])));
+  };
+  const expected = [
+    "the unknown option 'timeout'",
+    "10 as its options",
+    "a bare signal",
+    "10 as its signal",
+    "the unknown option 'timeout'",
+  ].map((what) => `Cannot wait with ${what}`);
+  assert.deepEqual([await refusals(), await afar.get(refusals)], [expected, expected]);
+  assert.throws(() => afar.scatter(1, { broadcast: "no" }), /broadcast, which must be true or false/);
+  assert.throws(() => afar.mapStream(String, [], { ordered: "no" }), /ordered, which must be true or false/);
+});
