@@ -26,21 +26,15 @@ export type { MapStreamOptions } from "./client/map_stream.ts";
 export type { AfarOptions, OutputHandler, Variables } from "./client/options.ts";
 export type { WaitOptions } from "./client/requests.ts";
 export type { Trace, TraceEvent } from "./client/trace.ts";
-export type { Actor, Argument, Arguments, Block, BlockResult, Gathered, Values } from "./client/types.ts";
+export type { Actor, Argument, Arguments, Block, BlockResult, Gathered } from "./client/types.ts";
 export { afar } from "./cluster/default_afar.ts";
 export { localCluster, type LocalClusterOptions } from "./cluster/local.ts";
 export { connect, type ConnectOptions } from "./cluster/remote/connect.ts";
 export type { WorkerOptions } from "./cluster/worker_offer.ts";
-export {
-  type Caller,
-  type Innerscope,
-  innerscope,
-  type Mapping,
-  Scope,
-  type Scoped,
-  ScopedFunction,
-  type ScopedFunctionOptions,
-} from "./scope/innerscope.ts";
+export { innerscope } from "./scope/innerscope.ts";
+export type { Scope } from "./scope/innerscope/scope.ts";
+export type { ScopedFunction } from "./scope/innerscope/scoped_function.ts";
+export type { Caller, Mapping, Scoped, ScopedFunctionOptions } from "./scope/innerscope/types.ts";
 export type { GraphNode } from "./wire/client_messages.ts";
 export type { TypeCodec } from "./wire/codec/realm.ts";
 export { currentTask, type TaskInfo } from "./wire/current_task.ts";

@@ -14,8 +14,5 @@
  * @module
  */
 export { join, type JoinedWorker, type JoinOptions } from "./cluster/joined/join.ts";
-export type { ServedWorkerOptions } from "./cluster/joined/offer.ts";
-export type { Tls } from "./cluster/net/runtime.ts";
 export { type AppOptions, type ClusterApp, createApp } from "./cluster/server/create_app.ts";
 export { serve, type ServeOptions, type Server } from "./cluster/server/serve.ts";
-export type { Ceiling } from "./wire/tasks.ts";

@@ -47,16 +47,7 @@ export type Gathered<T> = T extends Future<infer Value> ? Value
   : T extends object ? { -readonly [Key in keyof T]: Gathered<T[Key]> }
   : T;
 
-/**
- * What a function gets for these arguments.
- *
- * ```ts
- * import { afar, type Future, type Values } from "@afar/core";
- *
- * const half = (...[n]: Values<[Future<number>]>) => n / 2;
- * console.log(await afar.submit(half, afar.run(() => 10))); // 5
- * ```
- */
+/** What a function gets for these arguments. */
 export type Values<Given extends unknown[]> = { [Index in keyof Given]: Gathered<Given[Index]> };
 
 /**

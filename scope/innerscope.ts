@@ -2,21 +2,7 @@
 import { ScopedFunction } from "./innerscope/scoped_function.ts";
 import type { Caller, Scoped, ScopedFunctionOptions } from "./innerscope/types.ts";
 
-export { Scope } from "./innerscope/scope.ts";
-export { ScopedFunction };
-export type { Caller, Mapping, Scoped, ScopedFunctionOptions } from "./innerscope/types.ts";
-
-/**
- * The type of `innerscope`.
- *
- * ```ts
- * import { type Innerscope, innerscope } from "@afar/core";
- *
- * const { call }: Innerscope = innerscope;
- * console.log(call((side: number) => side * side, 3).get("side")); // 3
- * ```
- */
-export interface Innerscope {
+interface Innerscope {
   /** Calls a function and gives its `Scope`. */
   call<Args extends unknown[], Result>(fn: (...args: Args) => Result, ...args: Args): Scoped<Result>;
   /** Like `call`, with the arguments first: `callWith(1, 2)(fn)`. */

@@ -12,7 +12,7 @@ import { isOwnFile } from "./frames.ts";
 import { noteOriginals, withProbes } from "./preloaded.ts";
 
 /** What `Bun.build` and `Bun.plugin` take. */
-export interface BunPlugin {
+interface BunPlugin {
   name: string;
   // deno-lint-ignore no-explicit-any -- Bun's types are not a dependency, and its own must fit here
   setup(build: { onLoad(options: { filter: RegExp }, load: (module: { path: string }) => any): unknown }): void;

@@ -2,7 +2,9 @@
 // @ts-nocheck: innerscope reads variables that the compiler takes for unused
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { innerscope, Scope, ScopedFunction } from "../scope/innerscope.ts";
+import { innerscope } from "../scope/innerscope.ts";
+import { Scope } from "../scope/innerscope/scope.ts";
+import { ScopedFunction } from "../scope/innerscope/scoped_function.ts";
 import { outputOf } from "./fixtures/innerscope/output.ts";
 import { conformanceSuite } from "./harness.ts";
 

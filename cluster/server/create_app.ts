@@ -16,7 +16,16 @@ import { appOf } from "./routes.ts";
 import { ServedEngine } from "./served_engine.ts";
 import { Workers } from "./workers.ts";
 
-/** Whom a server admits, and how long it waits for them. Durations are milliseconds, or texts such as `"30s"`. */
+/**
+ * Whom a server admits, and how long it waits for them. Durations are milliseconds, or texts such as `"30s"`.
+ *
+ * ```ts
+ * import { createApp } from "@afar/core/server";
+ *
+ * await using cluster = createApp({ joinToken: crypto.randomUUID(), lostAfter: "1m" });
+ * console.log(cluster.joinToken === cluster.token); // false
+ * ```
+ */
 export interface AppOptions {
   /** Admits clients. Unless given, `AFAR_TOKEN`, or else a new one. */
   token?: string;
@@ -30,7 +39,17 @@ export interface AppOptions {
   log?: (line: string) => void;
 }
 
-/** A scheduler as a hono app. */
+/**
+ * A scheduler as a hono app.
+ *
+ * ```ts
+ * import { createApp } from "@afar/core/server";
+ *
+ * await using cluster = createApp();
+ * const headers = { authorization: `Bearer ${cluster.token}` };
+ * console.log((await cluster.app.request("/metrics", { headers })).status); // 200
+ * ```
+ */
 export interface ClusterApp extends AsyncDisposable {
   /** Its routes. Mount them under any prefix. */
   readonly app: Hono;

@@ -1,5 +1,6 @@
 import { hostname } from "node:os";
 import { closest } from "fastest-levenshtein";
+import { isPermitted } from "../../wire/permissions.ts";
 import { checkEach } from "../../client/options.ts";
 import type { Engine } from "../engine.ts";
 import type { JoinedWorker, JoinOptions } from "../joined/join.ts";
@@ -7,10 +8,17 @@ import { servedWorkerChecks, type ServedWorkerOptions } from "../joined/offer.ts
 import { addressOf, DEFAULT_PORT, isLoopback, isWildcard } from "../net/address.ts";
 import { bindingChecks, warnIfExposed } from "../net/binding.ts";
 import { listen, type Listener, type Tls } from "../net/runtime.ts";
-import { isPermitted } from "../worker_offer.ts";
 import { appChecks, type AppOptions, createAppOn } from "./create_app.ts";
 
-/** A server, and its own worker. With `threads: 0` it has none. */
+/**
+ * A server, and its own worker. With `threads: 0` it has none.
+ *
+ * ```ts
+ * import { serve } from "@afar/core/server";
+ *
+ * await using server = await serve({ port: 0, threads: 1, allow: { env: ["TZ"] } });
+ * ```
+ */
 export interface ServeOptions extends AppOptions, ServedWorkerOptions {
   /** The address to listen on. `"127.0.0.1"` unless given. */
   host?: string;
@@ -20,7 +28,17 @@ export interface ServeOptions extends AppOptions, ServedWorkerOptions {
   tls?: Tls;
 }
 
-/** A server that is listening. */
+/**
+ * A server that is listening.
+ *
+ * ```ts
+ * import { serve } from "@afar/core/server";
+ *
+ * const server = await serve({ port: 0, threads: 0 });
+ * console.log(server.url); // http://127.0.0.1:…
+ * await server.close();
+ * ```
+ */
 export interface Server extends AsyncDisposable {
   /** What to give `connect` and `join`. */
   readonly url: string;

@@ -1,5 +1,7 @@
 /** How a `Scope` and a `ScopedFunction` show themselves, in a terminal and in a notebook. */
 import { inspect, type InspectOptions } from "node:util";
+import { JUPYTER_DISPLAY } from "../../wire/display.ts";
+import { INSPECT } from "../../wire/summary.ts";
 
 /** A title, and the parts to show under it. One whose name ends in `Scope` holds variables. */
 interface Summary {
@@ -13,10 +15,10 @@ export function display<Instance extends object>(
   summarise: (instance: Instance) => Summary,
 ): void {
   Object.assign(prototype, {
-    [Symbol.for("nodejs.util.inspect.custom")](this: Instance, depth: number | null, options: InspectOptions) {
+    [INSPECT](this: Instance, depth: number | null, options: InspectOptions) {
       return asText(summarise(this), depth, options);
     },
-    [Symbol.for("Jupyter.display")](this: Instance) {
+    [JUPYTER_DISPLAY](this: Instance) {
       const summary = summarise(this);
       return { "text/plain": asText(summary, 2, {}), "text/html": asHtml(summary) };
     },

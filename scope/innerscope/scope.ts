@@ -33,7 +33,7 @@ export class Scope<Result = unknown> implements ReadonlyMap<string, unknown> {
   readonly returnValue: Result;
   readonly #bind: Binder;
 
-  /** Scopes come from calling a `ScopedFunction`. */
+  /** @internal */
   constructor({ outerScope, innerScope, returnValue }: Report, bind: Binder) {
     this.outerScope = outerScope;
     this.innerScope = innerScope;

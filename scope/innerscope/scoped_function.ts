@@ -54,7 +54,7 @@ export class ScopedFunction<Args extends unknown[] = never, Result = unknown> ex
   readonly #flags: { useClosures: boolean; useGlobals: boolean };
   #instance: AnyFunction | undefined;
 
-  /** The same as `innerscope.scopedFunction`. */
+  /** @internal */
   constructor(fn: (...args: Args) => Result, options: ScopedFunctionOptions = {}) {
     super((self: ScopedFunction, receiver, args) => self.#invoke(receiver, args));
     const mappings = checkOptions(fn, options);
