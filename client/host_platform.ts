@@ -9,7 +9,6 @@ import { callerPlaces } from "../scope/frames.ts";
 import { noteImports } from "../scope/library/imports.ts";
 import { gatherLibrary, resolveImport } from "../scope/library/gather.ts";
 import { isBuiltIn } from "../scope/runtime.ts";
-import { callerFrames, mapStack } from "../scope/stack.ts";
 import { codec } from "../wire/codec/codec.ts";
 import type { Identities, Realm } from "../wire/codec/realm.ts";
 import { AfarError } from "../wire/errors.ts";
@@ -19,13 +18,11 @@ import { unpack } from "../wire/packing.ts";
 import { asCompleted } from "./as_completed.ts";
 import { countDisplay, wantsDisplay, watchSession } from "./display/cells.ts";
 import { printOutput } from "./display/output.ts";
+import { restack, site } from "./error_stacks.ts";
 import type { HostAbilities, Platform } from "./platform.ts";
 import { Reaper } from "./reaper.ts";
 import { sessionsWithFailures } from "./reports.ts";
 import { replay, runHere } from "./run_here.ts";
-
-/** Frames kept of each submitting call: afar's own two, and enough of the user's to place it. Each costs time. */
-const SITE_FRAMES = 6;
 
 blockExports.set("asCompleted", asCompleted);
 
@@ -66,42 +63,9 @@ const callerRealm: Realm = {
   importLater: ({ specifier, file }) => import(file ?? specifier),
 };
 
-function site(): Error {
-  const { stackTraceLimit } = Error;
-  Error.stackTraceLimit = SITE_FRAMES;
-  const error = new Error();
-  Error.stackTraceLimit = stackTraceLimit;
-  return error;
-}
-
-function restack(error: Error, site: Error | undefined, seen = new Set<unknown>()): void {
-  const property = Object.getOwnPropertyDescriptor(error, "stack");
-  const own = (key: string) => Object.getOwnPropertyDescriptor(error, key)?.value;
-  const message = String(own("message") ?? "");
-  const title = message ? `${error.name}: ${message}` : error.name;
-  // QuickJS gives frames alone. Elsewhere they follow the message, which may itself look like frames.
-  const text = typeof property?.value === "string" ? property.value : "";
-  const after = message && !/^\s+at /.test(text) && text.includes(message)
-    ? text.slice(text.indexOf(message) + message.length)
-    : text;
-  const lines = after.split("\n").filter((line) => /^\s+at /.test(line));
-  // What lies below the user's outermost frame is afar's own.
-  const last = lines.findLastIndex((line) => line.includes("afar-code-"));
-  const frames = mapStack(
-    (last < 0 ? lines : lines.slice(0, last + 1)).filter((line) => !/\((sandbox|wire|client)\//.test(line)).join("\n"),
-    site,
-  );
-  const stack = [title, frames, site && callerFrames(site)].filter(Boolean).join("\n");
-  Reflect.defineProperty(error, "stack", { value: stack, writable: true, configurable: true });
-  seen.add(error);
-  for (const inner of [own("cause"), own("errors")].flat()) {
-    if (inner instanceof Error && !seen.has(inner) && seen.size < 100) restack(inner, undefined, seen);
-  }
-}
-
 const host: HostAbilities = {
   site,
-  restack: (error, site) => restack(error, site),
+  restack,
   restackReturned(error) {
     const stack = Object.getOwnPropertyDescriptor(error, "stack")?.value;
     if (typeof stack === "string" && stack.includes("afar-code-")) restack(error, undefined);

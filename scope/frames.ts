@@ -2,6 +2,7 @@
 import { readFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { packageRoot } from "../wire/package_root.ts";
+import { isPermitted } from "../wire/permissions.ts";
 
 /** A place in a file. Lines and columns count from 1. */
 export interface Place {
@@ -9,15 +10,6 @@ export interface Place {
   file: string;
   line: number;
   column: number;
-}
-
-const { Deno } = globalThis as {
-  Deno?: { permissions: { querySync(descriptor: object): { state: string } } };
-};
-
-/** Whether this process may do something, without asking the user. */
-export function isPermitted(descriptor: { name: string; path?: string; kind?: string }): boolean {
-  return !Deno || Deno.permissions.querySync(descriptor).state === "granted";
 }
 
 /** The path of a `file:` URL. Anything else stays as it is. */

@@ -2,7 +2,7 @@
 import type { Session } from "node:inspector";
 import process from "node:process";
 import type { AnyFunction } from "../wire/code.ts";
-import { isPermitted } from "./frames.ts";
+import { isPermitted } from "../wire/permissions.ts";
 import { runtime } from "./runtime.ts";
 
 /** A copy of the variables of one scope. Reading one that is not yet initialised throws. */

@@ -1,4 +1,6 @@
 /** Which names the user's own files mention. A function that uses one may be from such a file, and not from a cell. */
+import { join } from "node:path";
+import process from "node:process";
 import { packageOf } from "../wire/library.ts";
 import { isOwnFile, pathOf, readSource } from "./frames.ts";
 import { canSnapshot, fileUrlsInHeap } from "./heap.ts";
@@ -6,6 +8,9 @@ import { canSnapshot, fileUrlsInHeap } from "./heap.ts";
 const files = new Set<string>();
 const words = new Set<string>();
 let isComplete = true;
+
+/** The file that a cell counts as, to resolve what it imports. */
+export const cellFile = (): string => join(process.cwd(), "notebook.ts");
 
 export const wordsOf = (text: string): string[] => text.split(/[^\p{ID_Continue}$]+/u);
 

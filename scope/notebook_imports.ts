@@ -2,12 +2,12 @@
  * Learns which modules the cells of a notebook or REPL import, from when afar is loaded. Without the inspector a module's
  * variables cannot be read, so its functions travel as references to it.
  */
-import { isAbsolute, join } from "node:path";
+import { isAbsolute } from "node:path";
 import process from "node:process";
 import { packageOf } from "../wire/library.ts";
 import { isOwnFile, pathOf } from "./frames.ts";
 import { noteModule, noteNamespace } from "./library/imports.ts";
-import { noteEarlierFiles, noteLoadedFile } from "./notebook_files.ts";
+import { cellFile, noteEarlierFiles, noteLoadedFile } from "./notebook_files.ts";
 import { runtime } from "./runtime.ts";
 
 /** Nothing shows which built-ins were imported before afar was, so these are taken to have been. */
@@ -17,8 +17,6 @@ const COMMON_BUILT_INS = "buffer crypto events fs fs/promises os path process ti
 const unnoted = new Map<string, string>();
 const ownModules = new Set<string>();
 
-const importer = () => join(process.cwd(), "notebook.ts");
-
 function noteResolved(specifier: string, url: string): void {
   const file = pathOf(url);
   if (file.startsWith("node:") || packageOf(file)) {
@@ -27,7 +25,7 @@ function noteResolved(specifier: string, url: string): void {
     ownModules.add(file);
     // `require()` might run it a second time. If it fails to load, the cell says so.
     import(url).then(
-      (namespace) => noteNamespace({ specifier: file, file, importer: importer() }, namespace),
+      (namespace) => noteNamespace({ specifier: file, file, importer: cellFile() }, namespace),
       () => {},
     );
   }
@@ -49,6 +47,6 @@ if (runtime.isNotebook) {
 /** Call it before reading a function. */
 export function noteCellImports(): void {
   if (unnoted.size === 0) return;
-  for (const [specifier, file] of unnoted) noteModule({ specifier, file, importer: importer() });
+  for (const [specifier, file] of unnoted) noteModule({ specifier, file, importer: cellFile() });
   unnoted.clear();
 }

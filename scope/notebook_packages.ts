@@ -1,7 +1,8 @@
-/** Recognises the functions that a notebook imported from packages, with no source file to say what it imports. */
+/**
+ * Recognises, from the heap, the functions of packages that a notebook imported before afar was loaded. Later imports
+ * are seen as they happen, by `notebook_imports.ts`.
+ */
 import { createRequire } from "node:module";
-import { join } from "node:path";
-import process from "node:process";
 import { types } from "node:util";
 import type { AnyFunction, Imported } from "../wire/code.ts";
 import { packageOf } from "../wire/library.ts";
@@ -11,6 +12,7 @@ import { pathOf } from "./frames.ts";
 import { scriptNameOf } from "./heap.ts";
 import { resolveOnHost } from "./library/resolve.ts";
 import { notebookVariables } from "./notebook.ts";
+import { cellFile } from "./notebook_files.ts";
 import { sourceOf } from "./source.ts";
 
 const known = new WeakMap<object, Imported | undefined>();
@@ -24,7 +26,7 @@ function needsItsModule(fn: AnyFunction): boolean {
 }
 
 function indexExports(file: string, name: string): void {
-  const importer = join(process.cwd(), "notebook.ts");
+  const importer = cellFile();
   const specifier = resolveOnHost(name, importer, "import") === file ? name : file;
   let exports: unknown;
   try {

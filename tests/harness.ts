@@ -19,7 +19,7 @@ buildIfStale();
 
 export const isBun = "Bun" in globalThis;
 export const root = fileURLToPath(new URL("..", import.meta.url));
-export const engineName = process.env.AFAR_TEST_ENGINE ?? "embedded";
+const engineName = process.env.AFAR_TEST_ENGINE ?? "embedded";
 
 /** A cluster under test. */
 export interface TestCluster {

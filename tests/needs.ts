@@ -25,7 +25,7 @@ const tools = {
 export type Tool = keyof typeof tools;
 
 /** What to install, if any of these tools is missing. */
-export function lacking(...wanted: Tool[]): string | undefined {
+function lacking(...wanted: Tool[]): string | undefined {
   const packages = wanted.filter((tool) => !tools[tool].isPresent()).map((tool) => tools[tool].debianPackage);
   return packages.length > 0 ? `needs Debian's ${packages.join(" and ")}` : undefined;
 }

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { within } from "../wire/allow.ts";
+import { excess } from "../wire/allow.ts";
 import { Rig, times } from "./simulation/rig.ts";
 
 test("a task runs where its inputs are, and is told the sources of the rest", () => {
@@ -170,6 +170,7 @@ test("a task goes only to a worker that grants what it asks, or fails naming the
 });
 
 test("a ceiling covers what is inside its folders and every port of its hosts", () => {
+  const within = (...args: Parameters<typeof excess>) => excess(...args) === undefined;
   const ceiling = { read: ["/data/", "in", "C:\\Data"], net: ["Example.com", "db:5432", "[::1]"], env: true as const };
   for (const path of ["/data", "/data/a/../b", "//data/./a", "./in/x", "c:/Data/x"]) {
     assert.ok(within({ read: [path] }, ceiling), path);

@@ -2,7 +2,7 @@
 import type { Allow, Ceiling } from "./tasks.ts";
 
 /** The kinds of grant. */
-export const grantKinds = ["read", "write", "net", "env"] as const;
+const grantKinds = ["read", "write", "net", "env"] as const;
 
 /** One grant that a ceiling does not cover. */
 export interface Excess {
@@ -49,7 +49,10 @@ const covers: Record<keyof Allow, (granted: string, asked: string) => boolean> =
   env: (granted, asked) => granted === asked,
 };
 
-/** The first grant of `allow` that `ceiling` does not cover. No ceiling covers everything. */
+/**
+ * The first grant of `allow` that `ceiling` does not cover. A folder covers what is inside it, a host with no port every
+ * port, and an absent ceiling everything.
+ */
 export function excess(allow: Allow | undefined, ceiling: Ceiling | undefined): Excess | undefined {
   if (allow === undefined || ceiling === undefined) return undefined;
   for (const kind of grantKinds) {
@@ -59,9 +62,4 @@ export function excess(allow: Allow | undefined, ceiling: Ceiling | undefined): 
     if (grant !== undefined) return { kind, grant };
   }
   return undefined;
-}
-
-/** Whether `ceiling` covers all of `allow`. A folder covers what is inside it, and a host with no port every port. */
-export function within(allow: Allow | undefined, ceiling: Ceiling | undefined): boolean {
-  return excess(allow, ceiling) === undefined;
 }

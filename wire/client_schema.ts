@@ -14,7 +14,7 @@ const names = array(name);
 const counts = array(count);
 const flag = optional(boolean());
 
-export const faultSchema: v.GenericSchema = object({
+const faultSchema: v.GenericSchema = object({
   name: picklist([...Object.keys(afarErrors), "Error", "TypeError", "RangeError", "SyntaxError"]),
   message: v.string(),
   code: optional(name),

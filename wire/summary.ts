@@ -6,7 +6,7 @@ const STRING_CHARACTERS = 2_000;
 /** Once this much has been written, no further collection is opened. */
 const TOTAL_CHARACTERS = 10_000;
 const LINE_CHARACTERS = 80;
-const CUSTOM = Symbol.for("nodejs.util.inspect.custom");
+export const INSPECT: unique symbol = Symbol.for("nodejs.util.inspect.custom");
 
 function quote(text: string): string {
   const more = text.length - STRING_CHARACTERS;
@@ -67,7 +67,7 @@ class Summary {
   }
 
   #customText(value: object): string | undefined {
-    const custom = Reflect.get(value, CUSTOM);
+    const custom = Reflect.get(value, INSPECT);
     const text = typeof custom === "function" ? custom.call(value, DEPTH, { stylize: String }, summarise) : undefined;
     return typeof text === "string" ? text.slice(0, TOTAL_CHARACTERS) : undefined;
   }

@@ -1,5 +1,6 @@
 /** How futures, actors and clusters show themselves. Loading it teaches their classes, which sandboxes have without. */
 import { JUPYTER_DISPLAY, type Renderings } from "../../wire/display.ts";
+import { INSPECT } from "../../wire/summary.ts";
 import type { WorkerInfo } from "../../wire/tasks.ts";
 import { formatSize } from "../../wire/units.ts";
 import { type ActorLink, actorLooks } from "../actor.ts";
@@ -10,7 +11,6 @@ import { portableOptions } from "../options.ts";
 import { bar, card, code, faint, markup, preformatted, statusColours, table } from "./markup.ts";
 import { counted, label } from "./text.ts";
 
-const INSPECT = Symbol.for("nodejs.util.inspect.custom");
 const LISTED_WORKERS = 50;
 const ERROR_CHARACTERS = 2_000;
 

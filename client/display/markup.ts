@@ -29,7 +29,7 @@ export const statusColours: Record<FutureStatus, string> = {
   cancelled: "#8b8d98",
 };
 
-export const FAINT_LINE = "rgba(128,128,128,.3)";
+const FAINT_LINE = "rgba(128,128,128,.3)";
 
 /** A name or key. Outside `code` and `pre`, notebooks would read text between dollar signs as TeX. */
 export function code(text: string): Markup {

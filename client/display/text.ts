@@ -1,4 +1,4 @@
-/** Keeps users' text from being taken for markup or for commands to a terminal. */
+/** Text for people to read. What users wrote is kept from being taken for commands to a terminal. */
 
 /** Control characters, halves of surrogate pairs, and the marks that reorder text. */
 const UNPRINTABLE = /[\p{Cc}\p{Cs}\u2028\u2029\u202a-\u202e\u2066-\u2069\ufffe\uffff]/gu;

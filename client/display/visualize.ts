@@ -1,5 +1,6 @@
 import type { GraphNode } from "../../wire/client_messages.ts";
 import { JUPYTER_DISPLAY } from "../../wire/display.ts";
+import { INSPECT } from "../../wire/summary.ts";
 import { checkHeld } from "../future.ts";
 import { type Futures, futuresIn, graphOf } from "./futures_in.ts";
 import { statusCounts } from "./graph_groups.ts";
@@ -50,8 +51,6 @@ function asText(nodes: GraphNode[]): string {
   if (groups.length > LISTED_NAMES) lines.unshift(`  … ${groups.length - LISTED_NAMES} more names`);
   return [`TaskGraph of ${counted(nodes.length, "task")}`, ...lines].join("\n");
 }
-
-const INSPECT = Symbol.for("nodejs.util.inspect.custom");
 
 /**
  * The graph of these futures' tasks and of all that they come from. It starts no deferred task and copies no value.

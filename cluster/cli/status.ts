@@ -1,3 +1,4 @@
+import { counted } from "../../client/display/text.ts";
 import { ClusterError } from "../../wire/errors.ts";
 import type { ClusterStatus } from "../../wire/status.ts";
 import { formatSize } from "../../wire/units.ts";
@@ -28,8 +29,6 @@ function columns(rows: string[][]): string[] {
   const widths = rows[0].map((_, at) => Math.max(...rows.map((row) => row[at].length)));
   return rows.map((row) => row.map((cell, at) => cell.padEnd(widths[at])).join("  ").trimEnd());
 }
-
-const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? "" : "s"}`;
 
 function describe({ clients, workers, actors, tasks, waits, errors, held }: Status): string[] {
   const section = (title: string, lines: string[]) =>

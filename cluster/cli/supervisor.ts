@@ -2,9 +2,9 @@
 import { type ChildProcess, spawn } from "node:child_process";
 import process from "node:process";
 import { ClusterError, errorOf, type Fault } from "../../wire/errors.ts";
+import { isPermitted } from "../../wire/permissions.ts";
 import type { JoinedWorker, JoinOptions } from "../joined/join.ts";
 import { newWorkerName } from "../joined/worker_name.ts";
-import { isPermitted } from "../worker_offer.ts";
 import { SUPERVISED } from "./command.ts";
 import { readMessages, sendMessage } from "./pipe_messages.ts";
 

@@ -1,11 +1,11 @@
 import type { ClientLink } from "../../wire/client_messages.ts";
 import { ClusterError } from "../../wire/errors.ts";
+import { isPermitted } from "../../wire/permissions.ts";
 import type { WorkerOffer } from "../../wire/tasks.ts";
 import { EmbeddedCluster } from "../embedded.ts";
 import { addressOf } from "../net/address.ts";
 import { listen } from "../net/runtime.ts";
 import { newSecret } from "../net/secrets.ts";
-import { isPermitted } from "../worker_offer.ts";
 import { dashboardApp, signedDashboardUrl } from "./app.ts";
 
 const HOST = "127.0.0.1";

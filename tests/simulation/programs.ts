@@ -21,7 +21,7 @@ export interface Spec {
 export const STREAM_ITEMS = 7;
 export const program = { id: 1, value: encode("program") };
 
-export function mix(seed: number, inputs: number[]): number {
+function mix(seed: number, inputs: number[]): number {
   return inputs.reduce((sum, input) => (sum * 31 + input) % 1_000_003, seed);
 }
 
