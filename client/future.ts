@@ -1,7 +1,7 @@
 import { AfarError, CancelledError } from "../wire/errors.ts";
 import type { Value } from "../wire/value.ts";
 import type { FutureStatus, Hold, Origin } from "./hold.ts";
-import type { WaitOptions } from "./requests.ts";
+import { signalOf, type WaitOptions } from "./requests.ts";
 import type { Session } from "./session.ts";
 
 /**
@@ -52,7 +52,7 @@ export interface Binding {
 }
 
 /** Where a future keeps its binding. It is a property, so that it can be read through an actor's callable field. */
-export const BINDING: unique symbol = Symbol("binding");
+const BINDING: unique symbol = Symbol("binding");
 
 export class HeldFuture<T = unknown> implements Future<T> {
   #session: Session;
@@ -79,10 +79,8 @@ export class HeldFuture<T = unknown> implements Future<T> {
   }
 
   result(options?: WaitOptions): Promise<T> {
-    return unlessAborted(
-      this.#hold.isReleased ? new Promise(() => checkHeld(this.#hold)) : this.#read(),
-      options?.signal,
-    );
+    const read = () => this.#hold.isReleased ? new Promise<T>(() => checkHeld(this.#hold)) : this.#read();
+    return options === undefined ? read() : unlessAborted(read, options);
   }
 
   #read(): Promise<T> {
@@ -130,7 +128,7 @@ export class HeldFuture<T = unknown> implements Future<T> {
   }
 
   wait(options?: WaitOptions): Promise<void> {
-    return unlessAborted(this.#wait(), options?.signal);
+    return options === undefined ? this.#wait() : unlessAborted(() => this.#wait(), options);
   }
 
   async #wait(): Promise<void> {
@@ -218,9 +216,11 @@ export class HeldFuture<T = unknown> implements Future<T> {
   }
 }
 
-function unlessAborted<T>(promise: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
-  if (!signal) return promise;
+function unlessAborted<T>(start: () => Promise<T>, options: WaitOptions): Promise<T> {
   return new Promise((resolve, reject) => {
+    const signal = signalOf(options);
+    const promise = start();
+    if (!signal) return resolve(promise);
     const abort = () => reject(signal.reason);
     if (signal.aborted) abort();
     signal.addEventListener("abort", abort);

@@ -40,8 +40,6 @@ export const workerChecks = {
   resources: checkResources,
 };
 
-export { isPermitted };
-
 /** Checks a worker's options. Defaults share the host among `share` workers. */
 export function offerOf(options: WorkerOptions, defaultName: string, share = 1): WorkerOffer {
   const given = checkEach(options, workerChecks, closest) as Partial<WorkerOffer>;

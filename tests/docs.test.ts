@@ -64,8 +64,9 @@ if (!isBun) {
     deno("check", "--quiet", "--config", join(folder.path, "deno.json"), ...files);
   });
 
-  test("every export of mod.ts has JSDoc with an example", () => {
-    const [{ symbols }] = Object.values(JSON.parse(deno("doc", "--json", "mod.ts")).nodes);
+  test("every export has JSDoc with an example", () => {
+    const { nodes } = JSON.parse(deno("doc", "--json", "mod.ts", "server.ts"));
+    const symbols = Object.values(nodes).flatMap(({ symbols }) => symbols);
     assert.ok(symbols.some(({ name }) => name === "afar"));
     const bare = symbols.filter(({ declarations }) =>
       !declarations.some(({ jsDoc }) => jsDoc?.doc && JSON.stringify(jsDoc).includes("```ts"))

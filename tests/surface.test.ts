@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { commands } from "../cluster/cli/commands.ts";
 import { afar, asCompleted, currentTask, innerscope, visualize } from "../mod.ts";
-import { createApp, serve } from "../server.ts";
+import { createApp, join, serve } from "../server.ts";
 import { read } from "./docs/examples.ts";
 import { test } from "./harness.ts";
 
@@ -92,6 +92,8 @@ test("innerscope's objects show these members, and no others", () => {
 test("a server's objects show these members, and no others", async () => {
   await using server = await serve({ port: 0, threads: 0 });
   await using cluster = createApp();
+  await using worker = await join(server.url, { token: server.joinToken, threads: 1 });
+  assertNames(membersOf(worker), "close ended name retire");
   assertNames(membersOf(server), "close joinToken token url");
   assertNames(membersOf(cluster), "app close joinToken token websocket");
 });

@@ -63,7 +63,7 @@ export function byType<T>(
 }
 
 export const clientEvent: v.GenericSchema<unknown, ToClient> = byType({
-  finished: { hold: count, value: optional(value), native: flag },
+  finished: { hold: count, value: optional(value), size: optional(count), native: flag },
   failed: { hold: count, failure, cancelled: flag, native: flag },
   pending: { hold: count },
   output: { hold: count, key: string(), attempt: count, ...output },

@@ -14,7 +14,16 @@ import { announcementOf, servedOfferOf, servedWorkerChecks, type ServedWorkerOpt
 import { valueAppOf } from "./value_app.ts";
 import { newWorkerName } from "./worker_name.ts";
 
-/** A worker, how it is let in, and where its peers fetch its values. */
+/**
+ * A worker, how it is let in, and where its peers fetch its values.
+ *
+ * ```ts
+ * import { join, serve } from "@afar/core/server";
+ *
+ * await using server = await serve({ port: 0, threads: 0 });
+ * await using worker = await join(server.url, { token: server.joinToken, threads: 1, listen: false });
+ * ```
+ */
 export interface JoinOptions extends ServedWorkerOptions {
   /** The server's join token. Unless given, `AFAR_JOIN_TOKEN`, or else `AFAR_TOKEN`. */
   token?: string;
@@ -34,7 +43,18 @@ export interface JoinOptions extends ServedWorkerOptions {
   log?: (line: string) => void;
 }
 
-/** A worker that has joined. It holds the process open, and outlasts cuts and restarts of its server. */
+/**
+ * A worker that has joined. It holds the process open, and outlasts cuts and restarts of its server.
+ *
+ * ```ts
+ * import { join, serve } from "@afar/core/server";
+ *
+ * await using server = await serve({ port: 0, threads: 0 });
+ * const worker = await join(server.url, { token: server.joinToken, threads: 1 });
+ * await worker.retire();
+ * console.log(await worker.ended); // retired
+ * ```
+ */
 export interface JoinedWorker extends AsyncDisposable {
   /** What `afar.cluster.workers()` calls it. */
   readonly name: string;
@@ -69,7 +89,7 @@ const checks = {
   },
 };
 
-class Joined implements JoinedWorker {
+class Joined {
   readonly name: string;
   readonly joining = Promise.withResolvers<void>();
   #ending = Promise.withResolvers<"retired" | "closed" | "stuck">();
@@ -102,10 +122,6 @@ class Joined implements JoinedWorker {
 
   close(): Promise<void> {
     return this.#end("closed");
-  }
-
-  [Symbol.asyncDispose](): Promise<void> {
-    return this.close();
   }
 
   #begin(): Membership {
@@ -199,5 +215,7 @@ export async function join(url: string | URL, options: JoinOptions = {}): Promis
   const offer = await servedOfferOf({ name, threads, memory, resources, allow }, newWorkerName());
   const worker = new Joined(target, offer, given);
   await worker.joining.promise;
-  return worker;
+  // The worker itself holds the token, which `console.log` must not show.
+  const close = () => worker.close();
+  return { name: worker.name, ended: worker.ended, retire: () => worker.retire(), close, [Symbol.asyncDispose]: close };
 }

@@ -1,6 +1,6 @@
 import { hostname } from "node:os";
 import { newSecret } from "../net/secrets.ts";
-import { isPermitted } from "../worker_offer.ts";
+import { isPermitted } from "../../wire/permissions.ts";
 
 /** A name that no other worker of this host has. */
 export function newWorkerName(): string {

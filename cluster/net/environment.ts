@@ -1,5 +1,5 @@
 import process from "node:process";
-import { isPermitted } from "../worker_offer.ts";
+import { isPermitted } from "../../wire/permissions.ts";
 
 /** A variable of the environment. One that is empty, or that Deno would have to ask for, counts as unset. */
 export function readVariable(variable: string): string | undefined {
