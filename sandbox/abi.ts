@@ -71,23 +71,49 @@ export const TAKES_TWO = 0;
 /** Offsets of fields in QuickJS's structures. */
 export const Field = {
   runtimeAllocatedBytes: 20,
+  runtimeAtoms: 56,
   runtimeGcThreshold: 108,
   runtimeStripFlags: 228,
+  /** Points to a value for each class. */
+  contextPrototypes: 56,
   contextRandomState: 224,
+  valueTag: 4,
+  objectReferences: 0,
+  /** The upper half of a word whose lower half has the `ObjectFlag` bits. */
   objectClass: 6,
+  objectWeakReferences: 16,
+  objectShape: 20,
+  /** Points to a value for each property of the shape. */
+  objectValues: 24,
   objectOpaque: 32,
+  arrayItems: 36,
+  arrayCount: 40,
+  shapeCount: 32,
+  shapePrototype: 44,
+  shapeProperties: 48,
   bufferLength: 0,
   bufferDetached: 8,
   bufferData: 12,
   /** The top bit says whether it is UTF-16. */
   stringLength: 4,
+  /** In the top two bits. */
+  stringAtomKind: 8,
   stringData: 16,
 } as const;
 
-export const ClassId = { arrayBuffer: 19, sharedArrayBuffer: 20 } as const;
+/** `denseItems` says that an array's items are ordinary, and lie in a row from index 0. */
+export const ObjectFlag = { extensible: 0x100, denseItems: 0x800 } as const;
+
+/** An entry of a shape. `ordinaryFlags` are those of a data property that is configurable, writable and enumerable. */
+export const Property = { bytes: 8, flagsShift: 26, ordinaryFlags: 7, atomField: 4, deletedAtom: 0 } as const;
+
+/** The kind of an atom that is neither a symbol nor a private name. */
+export const STRING_ATOM = 1;
+
+export const ClassId = { object: 1, array: 2, arrayBuffer: 19, sharedArrayBuffer: 20 } as const;
 
 /** A value is 8 bytes: a payload, then one of these. */
-export const ValueTag = { string: -7, object: -1, int: 0, bool: 1, null: 2, undefined: 3, exception: 6 } as const;
+export const ValueTag = { symbol: -8, string: -7, object: -1, int: 0, bool: 1, null: 2, undefined: 3, exception: 6 } as const;
 export const VALUE_BYTES = 8;
 
 /** The address of a value. Those that QuickJS's functions give are the caller's to free. */

@@ -3,6 +3,7 @@ import { allocatePacked, BODY_START, flagsOf, layoutOf, packedSize } from "../wi
 import { Flag } from "../wire/value.ts";
 import { Address, type Handle, type QuickJs, VALUE_BYTES, ValueTag } from "./abi.ts";
 import type { Memory } from "./memory.ts";
+import { isPlainTree } from "./plain_tree.ts";
 import { GuestThrew, type Realm } from "./realm.ts";
 
 /** A packed value on its way into a guest, which gets it as `Parts`. */
@@ -24,7 +25,7 @@ const BOOT = "sandbox/guest/boot.ts";
 /** The exports of the boot module that the host keeps. They take the first slots. */
 const HELPERS = ["start", "newParts", "addBuffer", "raise", "describe"] as const;
 /** The ids of `Natives`, in the order that `start` takes them. */
-const Native = { call: 1, send: 2, compile: 3, define: 4 } as const;
+const Native = { call: 1, send: 2, compile: 3, define: 4, isPlainTree: 5 } as const;
 const SLOTS = 64;
 /** The least of a guest's heap that an `ArrayBuffer` takes. */
 const BUFFER_BYTES = 64;
@@ -98,6 +99,9 @@ export class Bridge {
   /** Does the work of one of `Natives`. */
   serve(id: number, count: number, args: Handle): Handle {
     const realm = this.#realm;
+    if (id === Native.isPlainTree) {
+      return realm.write(count > 0 && isPlainTree(this.#memory, realm.runtime, realm.context, args));
+    }
     if (id === Native.compile || id === Native.define) {
       const [text, filename] = this.#readAll(args, 0, count);
       if (typeof text !== "string") throw new TypeError("Cannot compile anything but a string.");

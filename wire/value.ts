@@ -14,6 +14,9 @@ export interface Parts {
   buffers: ArrayBuffer[];
 }
 
+/** Deeper trees travel as a table, because the engines' readers recurse. */
+export const PLAIN_DEPTH = 100;
+
 /** Bits of `Parts.flags`, which is the first byte of a packed value. */
 export const Flag = {
   /** Made in a sandbox. The host sets it, whatever the guest says. */

@@ -11,6 +11,8 @@ export interface Natives {
   compile(source: string, filename: string): unknown;
   /** Compiles one of the guest's own modules. */
   define(id: string): (exports: Exports, require: typeof load, module: { exports: unknown }) => void;
+  /** Whether a value can be the body of `send` as it is. */
+  isPlainTree(value: unknown): boolean;
 }
 
 export const natives = {} as Natives;
@@ -40,8 +42,9 @@ export function start(
   send: Natives["send"],
   compile: Natives["compile"],
   define: Natives["define"],
+  isPlainTree: Natives["isPlainTree"],
 ): unknown[] {
-  Object.assign(natives, { call, send, compile, define });
+  Object.assign(natives, { call, send, compile, define, isPlainTree });
   modules["sandbox/guest/boot.ts"] = { exports: { natives, load, errorOf } };
   const exports = load(entry) as Exports;
   const names = Object.keys(exports).filter((name) => typeof exports[name] === "function");

@@ -3,12 +3,12 @@ import type { Encoded } from "../../wire/codec/encode.ts";
 import type { Graph } from "../../wire/codec/graph.ts";
 import type { Library } from "../../wire/library.ts";
 import { reviveFunction } from "../../wire/revive.ts";
-import { type TaskClient, TaskRuntime } from "../../wire/task_runtime.ts";
+import { type RuntimeHost, type TaskClient, TaskRuntime } from "../../wire/task_runtime.ts";
 import type { TaskKind } from "../../wire/tasks.ts";
 import { Flag, type Parts } from "../../wire/value.ts";
 import { installGlobals } from "./globals.ts";
 import { callHost, compile, load, sendHost } from "./host.ts";
-import { codec, libraryLoader, realm } from "./realm.ts";
+import { codec, libraryLoader, realm, sendingCodec } from "./realm.ts";
 
 export { answer } from "./host.ts";
 
@@ -21,11 +21,11 @@ interface ClientModule {
 
 const client = () => load("client/guest_platform.ts") as ClientModule;
 
-const runtime: TaskRuntime = new TaskRuntime({
-  codec,
+const host: RuntimeHost = {
+  codec: sendingCodec,
   realm,
   input: (id) => callHost("input", id) as Parts,
-  openClient: () => client().openGuestClient({ codec, realm, callHost, sendHost, lane: () => runtime.lane }),
+  openClient: () => client().openGuestClient({ codec: sendingCodec, realm, callHost, sendHost, lane: () => runtime.lane }),
   finish(call: number, results: Encoded[]) {
     if (results.length === 0) callHost("finish", undefined, call);
     for (let at = 0; at < results.length; at++) {
@@ -41,7 +41,8 @@ const runtime: TaskRuntime = new TaskRuntime({
       reportError(error);
     }
   },
-});
+};
+const runtime: TaskRuntime = new TaskRuntime(host);
 
 installGlobals();
 
@@ -90,6 +91,8 @@ export function run(args: Parts | undefined): void {
 }
 
 export function start(call: number, kind: TaskKind, member?: string, args?: Parts, deps?: number[]): void {
+  // Named results are all encoded before any is sent, and a getter of one could change another.
+  if (kind === "bundle") host.codec = codec;
   runtime.start(call, kind, member, args, deps);
 }
 

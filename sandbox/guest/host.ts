@@ -13,6 +13,9 @@ export const callHost: (name: string, ...args: unknown[]) => unknown = natives.c
 /** Evaluates an expression in the global scope. */
 export const compile: Compile = natives.compile;
 
+/** Whether a value can be the body of `Parts` as it is. Asking runs none of its getters or traps. */
+export const isPlainTree: (value: unknown) => boolean = natives.isPlainTree;
+
 /** Like `callHost`, with a `Packed` as the first argument. A guest has no other way to make one. */
 export function sendHost(name: string, { flags, body, buffers }: Parts, ...args: unknown[]): unknown {
   // Spreading is slow, and a block may have changed how arrays iterate.

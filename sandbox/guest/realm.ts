@@ -6,7 +6,7 @@ import type { EncoderParts } from "../../wire/codec/encode.ts";
 import { decodedImports, type ImportSource, type Realm, taskIdentities } from "../../wire/codec/realm.ts";
 import { AfarError } from "../../wire/errors.ts";
 import type { LibraryLoader } from "../../wire/library_loader.ts";
-import { callHost, compile, load } from "./host.ts";
+import { callHost, compile, isPlainTree, load } from "./host.ts";
 
 // deno-lint-ignore no-explicit-any -- the interface that each is given to names its type
 const part = (name: string) => (): any => load(`wire/codec/${name}.ts`);
@@ -20,16 +20,24 @@ const decoderParts: DecoderParts = {
 export const codec: Codec = {
   encode(value, options) {
     const type = typeof value;
-    if (type === "number" || type === "string" || type === "boolean" || value === undefined) {
-      return { flags: 0, body: value, buffers: [] };
-    }
-    return (load("wire/codec/encode.ts") as typeof import("../../wire/codec/encode.ts")).encodeWith(
-      encoderParts,
-      value,
-      options,
-    );
+    if (type !== "object" && type !== "function" && type !== "symbol") return { flags: 0, body: value, buffers: [] };
+    const { encodeWith } = load("wire/codec/encode.ts") as typeof import("../../wire/codec/encode.ts");
+    return encodeWith(encoderParts, value, options);
   },
   decode: (parts, options) => decodeWith(decoderParts, parts, options),
+};
+
+/** Neither walks nor copies a tree of plain data. So what it encodes must be sent before any of the block's code runs. */
+export const sendingCodec: Codec = {
+  encode(value, options) {
+    const type = typeof value;
+    // Only the walk sees that a task's arguments share an object with its program.
+    const isOwnBody = type === "object"
+      ? !options.program && !options.member && isPlainTree(value)
+      : type !== "function" && type !== "symbol";
+    return isOwnBody ? { flags: 0, body: value, buffers: [] } : codec.encode(value, options);
+  },
+  decode: codec.decode,
 };
 
 const exportModules: Record<string, string> = {

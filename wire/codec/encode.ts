@@ -128,15 +128,18 @@ export class Encoder {
 
   #visitPlain(node: number, object: object): boolean {
     if (Symbol.toStringTag in object || this.options.sketch) return false;
+    let keys: string[] | undefined;
     if (this.exact) {
-      if (!Object.isExtensible(object)) return false;
-      for (const key of Reflect.ownKeys(object)) {
-        const { enumerable, writable } = Object.getOwnPropertyDescriptor(object, key)!;
-        if (!enumerable || !writable || typeof key === "symbol") return false;
+      // In V8 the two lists together cost less than half of `Reflect.ownKeys`.
+      if (!Object.isExtensible(object) || Object.getOwnPropertySymbols(object).length > 0) return false;
+      keys = Object.getOwnPropertyNames(object);
+      for (let i = 0; i < keys.length; i++) {
+        const { enumerable, writable } = Object.getOwnPropertyDescriptor(object, keys[i])!;
+        if (!enumerable || !writable) return false;
       }
     }
     const shell = { ...object };
-    this.table.setShell(node, shell, Object.keys(shell));
+    this.table.setShell(node, shell, keys ?? Object.keys(shell));
     return true;
   }
 }

@@ -1,10 +1,7 @@
 import { LimitError, NotSerializableError } from "../errors.ts";
 import { limits } from "../limits.ts";
-import { Flag, type Parts } from "../value.ts";
+import { Flag, type Parts, PLAIN_DEPTH } from "../value.ts";
 import { Attribute, type Description, type Graph, type Shell, type Special, step } from "./graph.ts";
-
-/** Deeper trees travel as a table, because the engines' readers recurse. */
-const PLAIN_DEPTH = 100;
 
 /** Names the items of a list that the encoder made, for the path in an error. */
 export type Labeller = (index: number) => string;
