@@ -113,7 +113,16 @@ export const STRING_ATOM = 1;
 export const ClassId = { object: 1, array: 2, arrayBuffer: 19, sharedArrayBuffer: 20 } as const;
 
 /** A value is 8 bytes: a payload, then one of these. */
-export const ValueTag = { symbol: -8, string: -7, object: -1, int: 0, bool: 1, null: 2, undefined: 3, exception: 6 } as const;
+export const ValueTag = {
+  symbol: -8,
+  string: -7,
+  object: -1,
+  int: 0,
+  bool: 1,
+  null: 2,
+  undefined: 3,
+  exception: 6,
+} as const;
 export const VALUE_BYTES = 8;
 
 /** The address of a value. Those that QuickJS's functions give are the caller's to free. */

@@ -1,5 +1,5 @@
 /**
- * Tells whether a guest's value is a tree of plain data, by reading QuickJS's heap. The host does that a hundred times
+ * Tells whether a guest's value is a tree of plain data, by reading QuickJS's heap. The host does that far
  * faster than the guest can ask its own engine, and no getter, trap or changed built-in has a say in it.
  */
 import { PLAIN_DEPTH } from "../wire/value.ts";

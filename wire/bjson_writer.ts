@@ -13,8 +13,6 @@ const HEAD_BYTES = 9;
 const WIDE = /[\u0100-\uffff]/;
 
 const utf8 = new TextEncoder();
-const float = new Float64Array(1);
-const floatBytes = new Uint8Array(float.buffer);
 
 /** Throws unless a value of this size may exist. */
 export function checkValueSize(size: number): void {
@@ -26,14 +24,27 @@ export function checkValueSize(size: number): void {
 class Output {
   bytes = new Uint8Array(INITIAL_BYTES);
   length = 0;
+  #view = new DataView(this.bytes.buffer);
 
   reserve(count: number): void {
-    const needed = this.length + count;
-    if (needed <= this.bytes.length) return;
+    if (this.length + count > this.bytes.length) this.#grow(this.length + count);
+  }
+
+  #grow(needed: number): void {
     checkValueSize(needed);
     const grown = new Uint8Array(Math.min(Math.max(needed + INITIAL_BYTES, this.bytes.length * 2), limits.valueBytes));
     grown.set(this.bytes.subarray(0, this.length));
-    this.bytes = grown;
+    this.#use(grown);
+  }
+
+  #use(bytes: Uint8Array<ArrayBuffer>): void {
+    this.bytes = bytes;
+    this.#view = new DataView(bytes.buffer);
+  }
+
+  float(value: number): void {
+    this.#view.setFloat64(this.length, value, true);
+    this.length += 8;
   }
 
   byte(value: number): void {
@@ -92,7 +103,7 @@ class Output {
     if (length > SHORT) target.set(bytes.subarray(0, length), offset);
     else for (let i = 0; i < length; i++) target[offset + i] = bytes[i];
     this.length = 0;
-    if (bytes.length > KEPT_BYTES) this.bytes = new Uint8Array(INITIAL_BYTES);
+    if (bytes.length > KEPT_BYTES) this.#use(new Uint8Array(INITIAL_BYTES));
     return offset + length;
   }
 }
@@ -133,8 +144,7 @@ class Writer implements Written {
         out.count(((value << 1) ^ (value >> 31)) >>> 0);
       } else {
         out.byte(Tag.float64);
-        float[0] = value;
-        for (let i = 0; i < 8; i++) out.byte(floatBytes[i]);
+        out.float(value);
       }
     } else if (typeof value === "string") {
       out.byte(Tag.string);

@@ -25,7 +25,8 @@ const host: RuntimeHost = {
   codec: sendingCodec,
   realm,
   input: (id) => callHost("input", id) as Parts,
-  openClient: () => client().openGuestClient({ codec: sendingCodec, realm, callHost, sendHost, lane: () => runtime.lane }),
+  openClient: () =>
+    client().openGuestClient({ codec: sendingCodec, realm, callHost, sendHost, lane: () => runtime.lane }),
   finish(call: number, results: Encoded[]) {
     if (results.length === 0) callHost("finish", undefined, call);
     for (let at = 0; at < results.length; at++) {

@@ -35,7 +35,7 @@ export const sendingCodec: Codec = {
     const isOwnBody = type === "object"
       ? !options.program && !options.member && isPlainTree(value)
       : type !== "function" && type !== "symbol";
-    return isOwnBody ? { flags: 0, body: value, buffers: [] } : codec.encode(value, options);
+    return isOwnBody ? { flags: 0, body: value, buffers: [], refs: undefined } : codec.encode(value, options);
   },
   decode: codec.decode,
 };

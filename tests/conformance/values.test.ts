@@ -197,6 +197,73 @@ test("nesting a thousand deep travels, and nesting without end is a LimitError",
   assert.ok(await failure(afar.submit(nest, 20_000)) instanceof LimitError);
 });
 
+test("one odd thing at the end of much plain data is kept, or refused with its path", async (afar) => {
+  const table = (kind) => {
+    const rows = Array.from({ length: 2_000 }, (_, id) => ({ id, tags: [`row ${id}`] }));
+    rows[1_999].tags[1] = {
+      nothing: undefined,
+      date: new Date(0),
+      holes: Object.assign([1], { length: 3 }),
+      extra: Object.assign([1], { extra: 2 }),
+      bare: Object.create(null),
+      symbol: Symbol.for("s"),
+      shared: rows[0],
+      cycle: rows,
+      promise: Promise.resolve(),
+    }[kind];
+    return rows;
+  };
+  for (const kind of ["nothing", "date", "holes", "extra", "bare", "symbol", "shared", "cycle"]) {
+    const [made, echoed] = [await afar.submit(table, kind), await afar.submit(same, table(kind))];
+    for (const rows of [made, echoed]) {
+      assert.equal(spell(rows.at(-1)), spell(table(kind).at(-1)), kind);
+      assert.equal(rows[1_999].tags[1] === rows[0], kind === "shared");
+    }
+  }
+  assert.equal((await failure(afar.submit(table, "promise"))).path, "result[1999].tags[1]");
+});
+
+test("a block that changes the prototypes of plain data gives only the data", async (afar) => {
+  const result = await afar.get(() => {
+    Object.assign(Object.prototype, { toJSON: () => "changed", inherited: 1, refs: 1 });
+    Object.assign(Array.prototype, { toJSON: () => "changed", slice: () => [] });
+    return { list: [{ a: 1 }] };
+  });
+  assert.deepEqual(result, { list: [{ a: 1 }] });
+}, { only: "sandbox" });
+
+test("a block sends plain data as it is at that moment", async (afar) => {
+  const queue = afar.queue("moment");
+  const seen = await afar.get(async () => {
+    const state = { list: [1] };
+    const [put, stored, task] = [queue.put(state), afar.scatter(state), afar.submit(same, state)];
+    const clone = structuredClone(state);
+    state.list.push(new Date());
+    await put;
+    return [await queue.get(), await stored, await task, clone];
+  });
+  assert.deepEqual(seen, Array(4).fill({ list: [1] }));
+
+  const { first, second } = afar.run(["first", "second"], () => {
+    const first = [1];
+    // deno-lint-ignore no-unused-vars
+    const second = {
+      get count() {
+        return first.push(2);
+      },
+    };
+  });
+  assert.deepEqual([await first, await second], [[1], { count: 2 }]);
+});
+
+test("plain arguments that a block's function also uses stay one object", async (afar) => {
+  const index = await afar.get(() => {
+    const rows = [{ id: 1 }, { id: 2 }];
+    return afar.submit((row) => rows.indexOf(row), rows[1]);
+  });
+  assert.equal(index, 1);
+});
+
 test("a large typed array travels whole", async (afar) => {
   const bytes = new Uint32Array(4_000_000).map((_, index) => index);
   const back = await afar.submit((bytes) => bytes.reverse(), bytes);
