@@ -1,4 +1,5 @@
 /** Makes a task's error show the user's lines, and then the call that submitted it. */
+import { runtime } from "../scope/runtime.ts";
 import { callerFrames, mapStack } from "../scope/stack.ts";
 
 /** Frames kept of each submitting call: afar's own two, and enough of the user's to place it. Each costs time. */
@@ -7,7 +8,9 @@ const SITE_FRAMES = 6;
 export function site(): Error {
   const { stackTraceLimit } = Error;
   Error.stackTraceLimit = SITE_FRAMES;
-  const error = new Error();
+  // Each engine's quicker way. Only the stack is ever read.
+  const error = runtime.name === "bun" ? new Error() : {} as Error;
+  if (runtime.name !== "bun") Error.captureStackTrace(error);
   Error.stackTraceLimit = stackTraceLimit;
   return error;
 }

@@ -30,6 +30,8 @@ export interface Origin {
   finish?(result: unknown): unknown;
 }
 
+const noSettings: Settings = {};
+
 /** Hears that a task has settled. */
 export type Waiter = (hold: Hold) => void;
 
@@ -78,11 +80,13 @@ export class Hold {
     if (this.#weakOrigin) return;
     const origin = this.#origin;
     const { name, pins, finish, isShared, settings } = origin;
-    const isBare = !pins?.length && !finish && !isShared && !settings.leadsToUser;
-    if (isBare && this.status === "finished") return void (origin.site = undefined);
+    if (this.status === "finished" && !isShared) {
+      origin.site = undefined;
+      if (!pins?.length && !finish && !settings.leadsToUser) return;
+    }
     // A deferred task may yet run for its dependents, and print.
     const onOutput = this.status === "deferred" ? settings.onOutput : undefined;
-    origin.loose ??= { weak: new WeakRef(origin), remains: { name, settings: { onOutput } } };
+    origin.loose ??= { weak: new WeakRef(origin), remains: { name, settings: onOutput ? { onOutput } : noSettings } };
     this.#weakOrigin = origin.loose.weak;
     this.#origin = origin.loose.remains;
   }

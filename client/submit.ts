@@ -223,8 +223,7 @@ export class Submitter {
   }
 
   call(hold: Hold, args: Prepared | undefined, key?: string): Call {
-    const call: Call = { hold: hold.id };
-    if (args) call.value = args.value;
+    const call: Call = args ? { hold: hold.id, value: args.value } : { hold: hold.id };
     if (args?.deps) call.deps = args.deps;
     if (key !== undefined) call.key = key;
     return call;
@@ -255,7 +254,8 @@ export class Submitter {
       options,
       program,
       capturing,
-      origin: { name: options.name, settings, site: capturing.site, pins: program.pins },
+      origin: { name: options.name, settings, site: capturing.site, pins: program.pins, finish: undefined, loose: undefined },
+      fn: undefined,
     };
   }
 

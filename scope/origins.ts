@@ -29,12 +29,27 @@ const origins = new TextCache<Origin>();
 /** For the code of each text, its forms by name and place. */
 const variants = new WeakMap<Code, Map<string, Origin>>();
 const VARIANTS = 1_000;
+let last: { plain: Code; place: object | undefined; name: string | undefined; origin: Origin } | undefined;
 
 /** The code of a text with a function's name, and an id of its own for each place that is known to have the text. */
 export function codeFor(plain: Code, { fn, source, variables, isBlock, site }: Reading): Code {
   const location = variables instanceof InspectedVariables ? variables.knownLocation : undefined;
   const ownName = isBlock ? undefined : Object.getOwnPropertyDescriptor(fn, "name")?.value;
   const name = typeof ownName === "string" ? ownName : undefined;
+  const place = location ?? source.original;
+  // A loop of submits reads one function again and again, and making its key would be much of the cost.
+  if (last?.plain !== plain || last.place !== place || last.name !== name) {
+    last = { plain, place, name, origin: originFor(plain, name, fn, source, location) };
+  }
+  const { origin } = last;
+  if (!place && (origin.fn.deref() !== fn || !origin.site?.deref())) {
+    origin.fn = new WeakRef(fn);
+    origin.site = site && new WeakRef(site);
+  }
+  return origin.code;
+}
+
+function originFor(plain: Code, name: string | undefined, fn: AnyFunction, source: Source, location?: Location): Origin {
   const place = location
     ? `${location.scriptId}:${location.lineNumber}:${location.columnNumber}`
     : source.original && `${source.original.offset}:${source.original.file}`;
@@ -48,11 +63,7 @@ export function codeFor(plain: Code, { fn, source, variables, isBlock, site }: R
     origins.set(code.id, origin, plain.text.length);
     origins.set(plain.id, origin);
   }
-  if (!place) {
-    origin.fn = new WeakRef(fn);
-    origin.site = site && new WeakRef(site);
-  }
-  return origin.code;
+  return origin;
 }
 
 /** Where the code with an id came from, if this process read it. */

@@ -11,6 +11,7 @@ import { Flag, type Parts } from "./value.ts";
 export const BODY_START = 1;
 
 const WORD = 4;
+const noBuffers: number[] = [];
 
 /** Where the parts of a packed value lie. The buffers follow one another from `bodyEnd`. */
 export interface Layout {
@@ -63,7 +64,8 @@ export function layoutOf(bytes: Uint8Array): Layout {
 /** Puts parts together. A large result is in shared memory, so that threads need not copy it. */
 export function pack({ flags, body, buffers }: Parts): Uint8Array {
   const written = writeBjson(body);
-  const bytes = allocatePacked(flags, written.length, buffers.map((buffer) => buffer.byteLength));
+  const lengths = buffers.length > 0 ? buffers.map((buffer) => buffer.byteLength) : noBuffers;
+  const bytes = allocatePacked(flags, written.length, lengths);
   let at = BODY_START + written.length;
   written.moveTo(bytes, BODY_START);
   for (const buffer of buffers) {

@@ -11,7 +11,8 @@ const STOPPED_MIDWAY = "a call to it was stopped midway";
 /** A task or an actor on its thread, with the calls that it is in. */
 export class Resident implements ExecutionHost {
   readonly execution: Execution;
-  readonly open: Set<ThreadCall> = new Set();
+  /** The oldest first. */
+  open: ThreadCall[] = [];
   readonly isActor: boolean;
   home: { slot: number; ticket: number } | undefined;
   isEnded = false;
@@ -55,7 +56,10 @@ export class Resident implements ExecutionHost {
   }
 
   conclude(call: ThreadCall, value: Value | undefined, failure: Failure | undefined): void {
-    if (!this.open.delete(call)) return;
+    const at = this.open.indexOf(call);
+    if (at < 0) return;
+    if (at === this.open.length - 1) this.open.pop();
+    else this.open.splice(at, 1);
     this.thread.report(call, value, failure);
     if (!this.isActor || (failure && call.options.kind === "actor")) this.end();
     else this.passTurn(call);
@@ -95,7 +99,7 @@ export class Resident implements ExecutionHost {
     if (this.isEnded) return;
     const { board } = this.thread;
     const isLate = this.#isLate(performance.now());
-    const isStopped = isLate || [...this.open].some(({ slot, ticket }) => !board.isClaimed(slot, ticket));
+    const isStopped = isLate || this.open.some(({ slot, ticket }) => !board.isClaimed(slot, ticket));
     const [oldest] = this.open;
     const reason = isStopped ? STOPPED_MIDWAY : failure.fault?.message ?? "it threw outside any call";
     for (const call of this.open) {
@@ -118,9 +122,9 @@ export class Resident implements ExecutionHost {
       this.thread.forget(call);
       if (this.options.native) call.abortSignal(new CancelledError("The task was stopped."));
     }
-    this.open.clear();
+    if (this.open.length > 0) this.open = [];
     this.execution.end();
-    this.thread.residents.delete(this.run);
+    if (this.thread.residents.size > 0) this.thread.residents.delete(this.run);
   }
 
   #isLate(nowMs: number): boolean {

@@ -100,7 +100,7 @@ export class ThreadLoop {
     if (refusal) return this.report(call, undefined, refusal), actor?.passTurn(call);
     const resident = call.resident = actor ?? new Resident(this, call.run, heading.options, heading.owner);
     if (resident.isActor && !actor) resident.home = { slot, ticket };
-    resident.open.add(call);
+    resident.open.push(call);
     if (resident.options.timeoutMs !== undefined) outbox.add({ type: "started", ticket });
     if (!executor.polls) outbox.flushEvents();
     if (!executor.polls || resident.isActor) this.#register(call);
@@ -137,7 +137,7 @@ export class ThreadLoop {
 
   forget(call: ThreadCall): void {
     call.isOver = true;
-    this.#open.delete(call.ticket);
+    if (this.#open.size > 0) this.#open.delete(call.ticket);
   }
 
   /** Only what outlasts its first turn needs to be found again. */
@@ -149,7 +149,7 @@ export class ThreadLoop {
   #obey(order: ThreadOrder | JobOrder): void {
     if ("type" in order) this.#follow(order);
     else this.#calls.push(new ThreadCall(this.#heading!, order));
-    this.board.isBusy = true;
+    if (!this.board.isBusy) this.board.isBusy = true;
     this.board.noteReceived();
   }
 
