@@ -99,10 +99,11 @@ export class Bridge {
   /** Calls the entry's `startPlain` with a packed list that `isPlain`. Gives a primitive result packed, and no other. */
   startPlain(list: Uint8Array | undefined, call: number, member: string | undefined): Uint8Array | undefined {
     const realm = this.#realm;
-    const handles = [list ? realm.writeEncoded(list, BODY_START, plainBodyLength(list)) : realm.write(undefined)];
+    const handles = [list ? realm.writeEncoded(list, BODY_START, plainBodyLength(list)) : realm.write([])];
     let result: Handle | undefined;
     try {
-      if (member !== undefined) handles.push(realm.write(call), realm.write(member));
+      handles.push(realm.write(call));
+      if (member !== undefined) handles.push(realm.write(member));
       result = realm.call(this.#exports.get("startPlain")!, handles);
       const tag = realm.tagOf(result);
       if (tag === ValueTag.object) return undefined;

@@ -34,6 +34,9 @@ export interface RuntimeHost {
 
 type Callable = (...args: unknown[]) => unknown;
 
+/** Much quicker than spreading in QuickJS. */
+const { apply } = Reflect;
+
 const isThenable = (value: unknown): value is PromiseLike<unknown> =>
   (typeof value === "object" || typeof value === "function") &&
   typeof (value as PromiseLike<unknown>)?.then === "function";
@@ -103,13 +106,13 @@ export class TaskRuntime {
    * Starts a call of a function or method whose arguments are plain data. A primitive result is given back, which spares
    * a tiny task most of its cost. Otherwise this gives an object, and the call ends as with `start`.
    */
-  startPlain(call: number, member: string | undefined, list: unknown[]): unknown {
+  startPlain(list: unknown[], call: number, member?: string): unknown {
     if (this.#openCalls++ > 0) this.lane++;
     try {
       const program = this.#program;
       if (member !== undefined) this.inputs.clear(), this.#groups.clear();
       const result = member === undefined && typeof program === "function"
-        ? program(...list)
+        ? apply(program, undefined, list)
         : this.#invoke(member === undefined ? "call" : "method", member!, list);
       const type = typeof result;
       if ((type === "number" || type === "string" || type === "boolean" || result === undefined) && !this.#client) {
@@ -159,14 +162,14 @@ export class TaskRuntime {
         return typeof this.#actor![member] === "function" ? undefined : this.#actor![member];
       case "method": {
         const method = this.#actor![member];
-        if (typeof method === "function") return method.apply(this.#actor, args);
+        if (typeof method === "function") return apply(method, this.#actor, args);
         throw new TypeError(`Cannot call '${member}', as ${this.#actor!.constructor?.name} has no such method.`);
       }
       case "stream":
         return this.#stream((program as Callable)(...args));
       default:
         // Data that holds futures is sent as a list of itself, to have them replaced.
-        return typeof program === "function" ? program(...args) : (program as unknown[])[0];
+        return typeof program === "function" ? apply(program, undefined, args) : (program as unknown[])[0];
     }
   }
 

@@ -86,10 +86,7 @@ export function loadProgram(call: number, program: Parts, deps: number[] | undef
   }
 }
 
-/** `TaskRuntime.startPlain`. Each argument costs a tiny task time, so those that it can do without come last. */
-export function startPlain(list: unknown[] = [], call = 0, member?: string): unknown {
-  return runtime.startPlain(call, member, list);
-}
+export const startPlain: TaskRuntime["startPlain"] = runtime.startPlain.bind(runtime);
 
 export function start(call: number, kind: TaskKind, member?: string, args?: Parts, deps?: number[]): void {
   // Named results are all encoded before any is sent, and a getter of one could change another.
