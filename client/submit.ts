@@ -254,7 +254,14 @@ export class Submitter {
       options,
       program,
       capturing,
-      origin: { name: options.name, settings, site: capturing.site, pins: program.pins, finish: undefined, loose: undefined },
+      origin: {
+        name: options.name,
+        settings,
+        site: capturing.site,
+        pins: program.pins,
+        finish: undefined,
+        loose: undefined,
+      },
       fn: undefined,
     };
   }

@@ -49,7 +49,13 @@ export function codeFor(plain: Code, { fn, source, variables, isBlock, site }: R
   return origin.code;
 }
 
-function originFor(plain: Code, name: string | undefined, fn: AnyFunction, source: Source, location?: Location): Origin {
+function originFor(
+  plain: Code,
+  name: string | undefined,
+  fn: AnyFunction,
+  source: Source,
+  location?: Location,
+): Origin {
   const place = location
     ? `${location.scriptId}:${location.lineNumber}:${location.columnNumber}`
     : source.original && `${source.original.offset}:${source.original.file}`;

@@ -187,9 +187,29 @@ export class Decoder {
   }
 }
 
+/**
+ * Fills in a list of primitives and futures, which is what most tasks of a graph are given. In an interpreter, a
+ * `Decoder` would cost more than all the rest of such a task. Nothing is checked, so this is for sandboxes alone.
+ */
+function withDependencies(graph: Graph, dependency: (index: number) => unknown): Shell | undefined {
+  const shells = graph[0], links = graph[1], specials = graph[2];
+  if (specials.length === 0 || specials.length !== shells.length - 1) return undefined;
+  for (let i = 0; i < specials.length; i++) {
+    if (specials[i].kind !== "dependency" || specials[i].at !== i + 1) return undefined;
+  }
+  for (let at = 0; at < links.length; at += 3) {
+    const { index } = specials[links[at + 2] as number - 1] as Special & { kind: "dependency" };
+    shells[0]![links[at + 1]] = dependency(index);
+  }
+  return shells[0]!;
+}
+
 /** Rebuilds a value from its parts, which it uses up. */
 export function decodeWith(parts: DecoderParts, encoded: Parts, options: DecodeOptions): unknown {
   if (!(encoded.flags & Flag.graph)) return encoded.body;
   if (!Array.isArray(encoded.body)) throw malformed();
-  return new Decoder(encoded, options, parts).decode();
+  const { dependency, isProgram, realm } = options;
+  const list = dependency && !isProgram && realm.kind === "sandbox" &&
+    withDependencies(encoded.body as Graph, dependency);
+  return list || new Decoder(encoded, options, parts).decode();
 }
