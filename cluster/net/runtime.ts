@@ -63,7 +63,16 @@ export function allowWaiting(context: Context): void {
 export function upgrade(context: Context, accept: (socket: Socket) => SocketHandler): Response | undefined {
   const request = context.req.raw;
   if (request.headers.get("upgrade")?.toLowerCase() !== "websocket") return undefined;
-  if (Bun) return bunServerOf(context)?.upgrade(request, { data: { accept } }) ? new Response(null) : undefined;
+  if (Bun) {
+    const server = bunServerOf(context);
+    if (!server?.upgrade) {
+      throw new ClusterError(
+        "Cannot take a WebSocket, as the app was not given Bun's server. Pass it on: app.fetch(request, server), " +
+          "or beside bindings of your own, app.fetch(request, { ...bindings, server }).",
+      );
+    }
+    return server.upgrade(request, { data: { accept } }) ? new Response(null) : undefined;
+  }
   const { socket, response } = Deno.upgradeWebSocket(request, { idleTimeout: 0 });
   socket.binaryType = "arraybuffer";
   socket.onopen = () => {

@@ -81,8 +81,8 @@ export function createAppOn(engine: Engine | undefined, options: AppOptions): Cl
     door.close();
     await chosen.close();
   };
-  const app = appOf({ engine: chosen, tokens: new Tokens({ client: token, worker: joinToken }), door, workers });
-  app.route("/", dashboardApp(chosen, token));
+  const tokens = new Tokens({ client: token, worker: joinToken });
+  const app = appOf({ engine: chosen, tokens, door, workers }, dashboardApp(chosen, token));
   return { app, websocket, token, joinToken, close, [Symbol.asyncDispose]: close };
 }
 

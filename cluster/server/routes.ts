@@ -22,15 +22,18 @@ export interface Services {
   workers: Workers | undefined;
 }
 
-export function appOf(services: Services): Hono {
+export function appOf(services: Services, dashboard: Hono): Hono {
+  const guarded = new Hono();
+  mountLinks(guarded, services);
+  mountParcels(guarded, services);
+  mountPieces(guarded, services);
+  mountStatus(guarded, services);
+  guarded.route("/", dashboard);
   const app = new Hono();
   app.get("/healthz", (context) => context.text("ok\n"));
-  app.use(sameOrigin);
-  mountLinks(app, services);
-  mountParcels(app, services);
-  mountPieces(app, services);
-  mountStatus(app, services);
-  return app;
+  // Middleware for every path would also stand before the routes that a user adds under the same prefix.
+  for (const path of new Set(guarded.routes.map(({ path }) => path))) if (path !== "/*") app.use(path, sameOrigin);
+  return app.route("/", guarded);
 }
 
 function mountLinks(app: Hono, { tokens, door }: Services): void {
