@@ -19,6 +19,7 @@ const tools = {
   python: { debianPackage: "python3", isPresent: () => hasModule("pty") },
   dask: { debianPackage: "python3-distributed", isPresent: () => hasModule("distributed") },
   jupyter: { debianPackage: "python3-nbclient", isPresent: () => hasModule("nbclient") },
+  openssl: { debianPackage: "openssl", isPresent: () => succeeds("openssl", "version") },
   chromium: { debianPackage: "chromium", isPresent: () => succeeds(chromium, "--version") },
 };
 

@@ -49,7 +49,7 @@ function describe({ clients, workers, actors, tasks, waits, errors, held }: Stat
     "",
     ...rows.length > 0
       ? columns([["WORKER", "STATE", "BUSY", "VALUES", "STORED", "SPILLED", "RESOURCES"], ...rows])
-      : ["Add a worker with 'afar join'."],
+      : ["Add a worker with 'afar join', or on Dask with 'dask worker'."],
     ...section("Waiting:", waits.map(({ reason, tasks }) => `${counted(tasks, "task")}, as ${reason}`)),
     ...section(
       "Recent errors:",

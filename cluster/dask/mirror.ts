@@ -95,7 +95,8 @@ export class Mirror {
     const why = !this.#checked.has(batch) && whyStuck(state, batch);
     this.#checked.add(batch);
     if (!why) return;
-    warn(state, batch.caller.owner, why, `'${batch.options.name}' is waiting as ${why}. Start such a Dask worker.`);
+    const fix = "Start a Dask worker that can run it.";
+    warn(state, batch.caller.owner, why, `'${batch.options.name}' is waiting as ${why}. ${fix}`);
   }
 
   #upload(task: Task): void {

@@ -40,15 +40,24 @@ def describe(dask_scheduler):
     ]
 
 
+def security(order):
+    """What `--tls-ca-file`, `--tls-cert` and `--tls-key` give a node: a certificate for its own role alone."""
+    if "certificate" not in order:
+        return {}
+    role, path = order["role"], order["certificate"]
+    return {"security": distributed.Security(tls_ca_file=path, require_encryption=True, **{f"tls_{role}_cert": path})}
+
+
 async def run(order, folder, answer):
     if order["role"] == "observer":
         async with distributed.Client(order["address"], asynchronous=True) as client:
             return answer(await client.run_on_scheduler(describe))
     if order["role"] == "scheduler":
-        node = distributed.Scheduler(port=0, dashboard=False, **LOOPBACK)
+        node = distributed.Scheduler(port=0, dashboard=False, **LOOPBACK, **security(order))
     else:
         os.environ.update(order["env"])
-        node = distributed.Worker(order["address"], local_directory=folder, **LOOPBACK, **order["worker"])
+        options = {**LOOPBACK, **security(order), **order["worker"]}
+        node = distributed.Worker(order["address"], local_directory=folder, **options)
     async with node:
         answer(node.address)
         await node.finished()

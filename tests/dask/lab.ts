@@ -45,8 +45,9 @@ export class Lab {
     });
   }
 
-  async cluster(workers: DaskWorker[]): Promise<DaskCluster> {
-    const cluster = new DaskCluster(this, await this.start({ role: "scheduler" }));
+  /** With `certificate`, the path of a self-signed one and its key, the cluster speaks TLS. */
+  async cluster(workers: DaskWorker[], certificate?: string): Promise<DaskCluster> {
+    const cluster = new DaskCluster(this, await this.start({ role: "scheduler", certificate }), certificate);
     await Promise.all(workers.map((worker) => cluster.add(worker)));
     return cluster;
   }
@@ -64,7 +65,7 @@ export class DaskCluster {
   readonly #scheduler: number;
   readonly #workers = new Map<string, number>();
 
-  constructor(lab: Lab, { pid, data }: Started<string>) {
+  constructor(lab: Lab, { pid, data }: Started<string>, readonly certificate?: string) {
     this.#lab = lab;
     this.#scheduler = pid;
     this.address = data;
@@ -73,7 +74,8 @@ export class DaskCluster {
   async add({ name, threads = 1, memory = 0, resources = {}, env = {} }: DaskWorker): Promise<void> {
     const worker = { name, nthreads: threads, memory_limit: memory, resources };
     env = { AFAR_DASK_RUNTIME: process.execPath, ...env };
-    this.#workers.set(name, (await this.#lab.start({ role: "worker", address: this.address, worker, env })).pid);
+    const { address, certificate } = this;
+    this.#workers.set(name, (await this.#lab.start({ role: "worker", address, certificate, worker, env })).pid);
   }
 
   async tasks(): Promise<DaskTask[]> {

@@ -1,5 +1,6 @@
 /** Each thing that can be missing gives one message, with the fix. */
 import assert from "node:assert/strict";
+import { execFileSync } from "node:child_process";
 import { writeFileSync } from "node:fs";
 import { after } from "node:test";
 import { connect } from "../../mod.ts";
@@ -26,6 +27,30 @@ test("with no Python, or no distributed, it says what to install", async () => {
   await assertRefused(address, `${folder.path}/none`, /Python could not be started with .*none.*Install Python 3/);
   writeFileSync(`${folder.path}/bare`, `#!/bin/sh\nexec ${python} -S "$@"\n`, { mode: 0o755 });
   await assertRefused(address, `${folder.path}/bare`, /cannot import 'distributed'.*pip install distributed.*--python/);
+});
+
+test("another version of Python is refused before Dask is sent any of its bytecode", async () => {
+  using folder = temporaryFolder();
+  const { address } = await clusterOf({});
+  writeFileSync(
+    `${folder.path}/sitecustomize.py`,
+    'import distributed.versions\ndistributed.versions.get_system_info = lambda: {"python": "3.7.1.final.0"}',
+  );
+  writeFileSync(`${folder.path}/old`, `#!/bin/sh\nPYTHONPATH=${folder.path} exec ${python} "$@"\n`, { mode: 0o755 });
+  await assertRefused(address, `${folder.path}/old`, /is Python 3\.7, and Dask's scheduler has 3\.\d+\. Give --python/);
+});
+
+needs("dask", "openssl")("tasks run on a cluster with TLS, whose workers have no client's certificate", async () => {
+  using folder = temporaryFolder();
+  const pem = `${folder.path}/dask.pem`;
+  const request = "req -x509 -newkey rsa:2048 -nodes -days 1 -subj /CN=dask -keyout - -out -";
+  writeFileSync(pem, execFileSync("openssl", request.split(" "), { stdio: "pipe" }));
+  const { address } = await (lab ??= new Lab()).cluster([{ name: "w" }], pem);
+  assert.match(address, /^tls:/);
+  const env = { DASK_DISTRIBUTED__COMM__TLS__CA_FILE: pem, DASK_DISTRIBUTED__COMM__TLS__CLIENT__CERT: pem };
+  await using server = new AfarProcess(["serve", "--port=0", "--dask", address, "--python", python], { env });
+  await using afar = await connect(await server.prints(/^(http:\S+)\n/), { token: TOKEN });
+  assert.equal(await afar.get(() => 6 * 7), 42);
 });
 
 test("with no runtime or no afar on a worker, it names the worker and the variable to set", async () => {

@@ -159,6 +159,25 @@ class Bridge:
         return {address: keys for address, keys in zip(addresses, found) if not isinstance(keys, BaseException)}, []
 
 
+async def _other_python(client: Any) -> Optional[str]:
+    """Says so if Dask has another Python. The plugin travels as bytecode, which would do anything there, or crash."""
+    versions = await client.get_versions()
+    nodes = {"scheduler": versions["scheduler"]}
+    nodes.update({f"worker at {address}": node for address, node in versions["workers"].items()})
+
+    def python_of(node: Head) -> str:
+        return ".".join(node["host"]["python"].split(".")[:2])
+
+    own = python_of(versions["client"])
+    for place, node in nodes.items():
+        if python_of(node) != own:
+            return (
+                f"Cannot use Dask, as {sys.executable} is Python {own}, and Dask's {place} has {python_of(node)}. "
+                "Give --python an interpreter with the same versions of Python and 'distributed' as Dask's."
+            )
+    return None
+
+
 async def _attend(server: FrameSocket, settings: Head) -> Optional[str]:
     """Serves until the server hangs up. Gives the reason, with the fix, if it has to stop sooner."""
     address, name = settings["address"], settings["name"]
@@ -182,6 +201,8 @@ async def _attend(server: FrameSocket, settings: Head) -> Optional[str]:
             "Start one with 'dask scheduler', or give --dask the address that yours printed, such as tcp://host:8786."
         )
     async with client:
+        if reason := await _other_python(client):
+            return reason
         register = getattr(client, "register_plugin", None) or client.register_worker_plugin
         try:
             await register(afar_plugin.AfarPlugin(name, settings), name=name)
@@ -189,7 +210,7 @@ async def _attend(server: FrameSocket, settings: Head) -> Optional[str]:
             with contextlib.suppress(Exception):
                 await client.unregister_worker_plugin(name)
             return (
-                f"Cannot give Dask's workers afar's plugin ({error!r}). "
+                f"Cannot give Dask's workers afar's plugin ({error!r:.200}). "
                 "Give --python an interpreter with the same versions of Python and 'distributed' as theirs."
             )
         bridge = Bridge(client, server, name)

@@ -59,8 +59,9 @@ class AfarPlugin(WorkerPlugin):
         worker = self._worker
         if self._executor:
             self._executor.end()
+        # By this name alone does a client present the worker's certificate, which may be the only one here.
         self._client = self._client or await Client(
-            worker.scheduler.address, security=worker.security, asynchronous=True, set_as_default=False, name="afar"
+            worker.scheduler.address, security=worker.security, asynchronous=True, set_as_default=False, name="worker"
         )
         try:
             process, frames = await start_executor(self._settings)
