@@ -140,6 +140,14 @@ if (isBun) {
     assert.match((await folder.run([...RUN, "command.js", "--version"])).stdout, /^afar \d/);
   });
 
+  test("deno compile takes in QuickJS and the threads' code", async () => {
+    using project = newProject();
+    // Any executable will do as the runtime of a program that is not run.
+    const compile = [runtime, "compile", "--no-check", "-o", join(project.path, "app"), join(root, "mod.ts")];
+    const { stderr } = await project.run(compile, { DENORT_BIN: runtime });
+    for (const file of ["quickjs", "sandbox_thread", "native_thread"]) assert.ok(stderr.includes(`${file}.json`), file);
+  });
+
   const name = "a compiled program reads closures and starts threads, with its sources gone";
   if (process.env.AFAR_TEST_DENO_COMPILE !== "1") {
     skip(name, "deno compile downloads its runtime from dl.deno.land; set AFAR_TEST_DENO_COMPILE=1 to let it");
