@@ -9,6 +9,9 @@ type Bundle = Promise<{ default: Record<string, string> }>;
 const sandboxBundle = (): Bundle => import("../generated/sandbox_thread.json", { with: { type: "json" } });
 const nativeBundle = (): Bundle => import("../generated/native_thread.json", { with: { type: "json" } });
 
+/** Not to be called. For use offline, Deno fetches only those modules of a package that an import leads to. */
+export const nativeMain = (): Promise<unknown> => import("./native_thread.ts");
+
 /** Runs the bundle that it is sent. It is text because a user's bundler may rewrite any function. */
 const STARTER = `
 const { getBuiltinModule } = process;

@@ -110,14 +110,15 @@ if (isBun) {
     assert.match((await folder.run(["./app"])).stdout, /^2\n.*'x'.*bundlerPlugin/s);
   });
 } else {
-  test("JSR takes the package, and it runs from there under the least permissions", async () => {
+  test("JSR takes the package, and it runs from there under the least permissions, and from the cache alone", async () => {
     const { stderr } = await repository.run([runtime, "publish", "--dry-run", "--allow-dirty", "--no-check"]);
     const files = Array.from(stderr.matchAll(/^ +(file:\S+) \(/gm), ([, url]) => fileURLToPath(url));
     using jsr = await serveAsJsr(repository.path, files.map((file) => relative(repository.path, file)));
     using project = newProject({ JSR_URL: jsr.url });
     project.write("deno.json", { imports: { "@afar/core": "jsr:@afar/core", "simple-statistics": `npm:${LIBRARY}` } });
     const run = (...args: string[]) => [runtime, "run", "--quiet", "--no-prompt", ...args];
-    await project.checkProgram("threads", run("--allow-sys", "threads.ts"));
+    await project.run([runtime, "install", "--quiet", "--entrypoint", "threads.ts"]);
+    await project.checkProgram("threads", run("--allow-sys", "--cached-only", "threads.ts"));
     await project.checkProgram("library", run("--allow-sys", "--allow-read", "library.ts"));
     await project.checkCommand(run("-A", "jsr:@afar/core/cli"), "threads", run("-A", "threads.ts"));
   });
