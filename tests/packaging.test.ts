@@ -110,14 +110,15 @@ if (isBun) {
     assert.match((await folder.run(["./app"])).stdout, /^2\n.*'x'.*bundlerPlugin/s);
   });
 } else {
-  test("JSR takes the package, and it runs from there under the least permissions", async () => {
+  test("JSR takes the package, and it runs from there under the least permissions, and from the cache alone", async () => {
     const { stderr } = await repository.run([runtime, "publish", "--dry-run", "--allow-dirty", "--no-check"]);
     const files = Array.from(stderr.matchAll(/^ +(file:\S+) \(/gm), ([, url]) => fileURLToPath(url));
     using jsr = await serveAsJsr(repository.path, files.map((file) => relative(repository.path, file)));
     using project = newProject({ JSR_URL: jsr.url });
     project.write("deno.json", { imports: { "@afar/core": "jsr:@afar/core", "simple-statistics": `npm:${LIBRARY}` } });
     const run = (...args: string[]) => [runtime, "run", "--quiet", "--no-prompt", ...args];
-    await project.checkProgram("threads", run("--allow-sys", "threads.ts"));
+    await project.run([runtime, "install", "--quiet", "--entrypoint", "threads.ts"]);
+    await project.checkProgram("threads", run("--allow-sys", "--cached-only", "threads.ts"));
     await project.checkProgram("library", run("--allow-sys", "--allow-read", "library.ts"));
     await project.checkCommand(run("-A", "jsr:@afar/core/cli"), "threads", run("-A", "threads.ts"));
   });
@@ -138,6 +139,14 @@ if (isBun) {
     });
     await folder.checkProgram("threads", [runtime, "run", "--allow-sys", "threads.js"]);
     assert.match((await folder.run([...RUN, "command.js", "--version"])).stdout, /^afar \d/);
+  });
+
+  test("deno compile takes in QuickJS and the threads' code", async () => {
+    using project = newProject();
+    // Any executable will do as the runtime of a program that is not run.
+    const compile = [runtime, "compile", "--no-check", "-o", join(project.path, "app"), join(root, "mod.ts")];
+    const { stderr } = await project.run(compile, { DENORT_BIN: runtime });
+    for (const file of ["quickjs", "sandbox_thread", "native_thread"]) assert.ok(stderr.includes(`${file}.json`), file);
   });
 
   const name = "a compiled program reads closures and starts threads, with its sources gone";
