@@ -153,6 +153,13 @@ test("private state is refused by name until its type is registered", async (afa
   assert.ok(result.get("t").values[2] instanceof Tensor);
 });
 
+test("a sandbox's own Proxy is read through its traps", async (afar) => {
+  const read = afar.get(() =>
+    new Proxy({ a: 1, list: new Proxy([2], {}) }, { get: (data, key) => key === "a" ? 5 : data[key] })
+  );
+  assert.deepEqual(await read, { a: 5, list: [2] });
+}, { only: "sandbox" });
+
 test("what cannot travel is refused with its path, and its value is not shown", async (afar) => {
   const socket = new Socket();
   const refused = [
