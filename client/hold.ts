@@ -41,30 +41,34 @@ export class Hold {
   future: object | undefined = undefined;
   /** The result, if it came along with the news. */
   value: Value | undefined = undefined;
-  failure: Failure | undefined = undefined;
   waiters: Waiter | Waiter[] | undefined = undefined;
   /** Calls of `result()` under way, which a release waits for. */
   readers = 0;
-  progress = 0;
-  /** The bytes of its value, if that is large. */
-  size = 0;
-  /** For a named result: the hold of its block, and its variable. */
-  part: { of: number; name: string } | undefined = undefined;
   /** The result is this client's own native work, so code in it may run here. */
   isTrusted = false;
   /** Whether the session waits for it while it is pending, and so keeps its process open. */
   isAwaited = true;
   isObserved = false;
   isReleased = false;
+
+  // Few holds need these, so they take no room until they are set.
+  declare key?: string;
+  declare failure?: Failure;
+  declare progress?: number;
+  /** The bytes of its value, if that is large. */
+  declare size?: number;
+  /** For a named result: the hold of its block, and its variable. */
+  declare part?: { of: number; name: string };
   /** A retry was asked for, so news of a failure is stale until the scheduler says `pending`. */
-  isRetrying = false;
+  declare isRetrying?: boolean;
   /** It was cancelled here, but had finished by the time that the scheduler heard. */
-  isOvertaken = false;
+  declare isOvertaken?: boolean;
 
   #origin: Origin;
   #weakOrigin: WeakRef<Origin> | undefined = undefined;
 
-  constructor(readonly id: number, public status: FutureStatus, origin: Origin, readonly key?: string) {
+  constructor(readonly id: number, public status: FutureStatus, origin: Origin, key?: string) {
+    if (key !== undefined) this.key = key;
     this.#origin = origin;
   }
 

@@ -17,7 +17,7 @@ export interface Handles {
 }
 
 /** A tick that submits more than this sends it in parts, so that workers start before the tick ends. */
-const BATCH_CALLS = 1_000;
+const BATCH_CALLS = 500;
 
 /** One client's side of the protocol: its holds, its requests, and the messages of this tick. */
 export class Session {
@@ -37,8 +37,7 @@ export class Session {
   #isBusy = false;
   #signals = new Map<AbortSignal, { holds: Set<Hold>; cancel(): void }>();
   #collected = new FinalizationRegistry<Hold>((hold) => {
-    if (hold.size > 0) this.platform.host?.reaper.noteFreed(hold.size, true);
-    hold.size = 0;
+    this.#noteFreed(hold, true);
     this.release(hold);
   });
 
@@ -104,15 +103,15 @@ export class Session {
     ) {
       last.calls.push(call);
     } else this.send({ type: "submit", ...submit, calls: [call] });
-    if (++this.#queuedCalls >= BATCH_CALLS && this.platform.host) this.flush();
+    if (++this.#queuedCalls >= BATCH_CALLS && this.platform.host) this.flush(true);
   }
 
-  flush(): void {
+  flush(isMidTick = false): void {
     const messages = this.#outbox;
     this.#queuedCalls = 0;
     if (messages.length > 0) {
       this.#outbox = [];
-      this.link.send(messages);
+      this.link.send(messages, isMidTick);
     }
     this.noteBusy();
   }
@@ -148,8 +147,7 @@ export class Session {
     hold.isReleased = true;
     if (hold.readers > 0 || !this.holds.delete(hold.id)) return;
     this.reports.noteRelease(hold);
-    if (hold.size > 0) this.platform.host?.reaper.noteFreed(hold.size, false);
-    hold.size = 0;
+    this.#noteFreed(hold, false);
     hold.value = undefined;
     if (!hold.isSettled) {
       this.#fail(hold, "cancelled", { fault: { name: "CancelledError", message: "The future was released." } });
@@ -218,6 +216,12 @@ export class Session {
       isDeliberate ? new ClusterError("The Afar was closed while this was waiting.") : errorOf(fault),
     );
     if (this.#link) this.noteBusy();
+  }
+
+  #noteFreed(hold: Hold, wasCollected: boolean): void {
+    if (!hold.size) return;
+    this.platform.host?.reaper.noteFreed(hold.size, wasCollected);
+    hold.size = 0;
   }
 
   #collectWith(future: object, hold: Hold): void {
@@ -322,9 +326,10 @@ export class Session {
         hold.value = event.value;
         if (event.size) this.platform.host?.reaper.noteFinished(hold.size = event.size);
         hold.isTrusted = event.native === true;
-        hold.isRetrying = false;
-        hold.isOvertaken = hold.status === "cancelled";
-        if (!hold.isOvertaken) this.#settle(hold, "finished");
+        hold.isRetrying &&= false;
+        hold.isOvertaken &&= false;
+        if (hold.status === "cancelled") hold.isOvertaken = true;
+        else this.#settle(hold, "finished");
         return;
       case "failed":
         if (hold.isRetrying || hold.status === "cancelled") return;

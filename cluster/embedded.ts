@@ -1,4 +1,4 @@
-import type { ClientLink } from "../wire/client_messages.ts";
+import type { ClientEvent, ClientLink } from "../wire/client_messages.ts";
 import type { WorkerOffer } from "../wire/tasks.ts";
 import type { WorkerLink } from "../wire/worker_messages.ts";
 import { Worker } from "../worker/worker.ts";
@@ -11,6 +11,7 @@ export class EmbeddedCluster {
   readonly hub: Hub = new Hub({ workersMayJoin: false });
   readonly workers: Map<string, Worker> = new Map();
   #sessions = 0;
+  #undelivered: (() => void)[] | undefined;
 
   constructor(offers: WorkerOffer[]) {
     for (const offer of offers) this.addWorker(offer);
@@ -45,10 +46,10 @@ export class EmbeddedCluster {
     const keepAlive = new KeepAlive();
     return {
       session,
-      listen: (receive) => hub.addClient(session, receive),
-      send(messages) {
+      listen: (receive) => hub.addClient(session, (events) => this.#deliver(receive, events)),
+      send: (messages, isMidTick) => {
+        if (isMidTick) this.#keepWorkersFed();
         hub.fromClient(session, messages);
-        // The client may go on submitting for a long time before it lets a microtask run.
         hub.flush();
       },
       expectSandbox: () => void this.workers.values().next().value?.runner.lanes.homeFor("sandbox"),
@@ -64,5 +65,22 @@ export class EmbeddedCluster {
   async close(): Promise<void> {
     this.hub.close();
     await Promise.all([...this.workers.values()].map((worker) => worker.close()));
+  }
+
+  /** A loop of submits lets no message in, so threads would soon run dry. Futures still settle only once it is over. */
+  #keepWorkersFed(): void {
+    if (!this.#undelivered) {
+      const undelivered: (() => void)[] = this.#undelivered = [];
+      Promise.resolve().then(() => {
+        for (const deliver of undelivered) deliver();
+        this.#undelivered = undefined;
+      });
+    }
+    for (const worker of this.workers.values()) worker.poll();
+  }
+
+  #deliver(receive: (events: ClientEvent[]) => void, events: ClientEvent[]): void {
+    if (this.#undelivered) this.#undelivered.push(() => receive(events));
+    else receive(events);
   }
 }

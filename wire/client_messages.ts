@@ -162,7 +162,8 @@ export interface ClientLink {
   readonly dashboardUrl?: string;
   /** Called once, before anything is sent. */
   listen(receive: (events: ClientEvent[]) => void): void;
-  send(messages: ClientMessage[]): void;
+  /** `isMidTick` says that the client is in a long loop of submits, and will not let its event loop turn yet. */
+  send(messages: ClientMessage[], isMidTick?: boolean): void;
   /** Says, once, that the first sandboxed task is on its way, so that a thread can start while its code is read. */
   expectSandbox?(): void;
   /** Says whether the client waits for anything, and so whether the process must stay open. */

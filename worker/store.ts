@@ -24,6 +24,8 @@ const SPILLABLE_BYTES = 1_024;
 /** Spilling goes on until this share of the budget is in use, so that it does not start again at once. */
 const TARGET_SHARE = 0.8;
 
+const isEntry = (stored: Entry | Value): stored is Entry => "id" in stored;
+
 export interface StoreEvents {
   /** The spilled bytes, or whether intake should pause, have changed. */
   onMemory(spilledBytes: number, isPaused: boolean): void;
@@ -33,7 +35,8 @@ export interface StoreEvents {
 
 /** A worker's values: one copy of each for all its threads, with the least recently used on disk when over budget. */
 export class Store {
-  #entries = new KeyTable<Entry>();
+  /** A small value gets its entry only once a task or a peer asks for it, as most never do. */
+  #entries = new KeyTable<Entry | Value>();
   /** Those in memory that may be spilled, the least recently used first. */
   #spillable = new Set<Entry>();
   #folder = new SpillFolder();
@@ -53,13 +56,18 @@ export class Store {
   }
 
   get(key: string): Entry | undefined {
-    const entry = this.#entries.get(key);
+    let entry = this.#entries.get(key);
+    if (entry && !isEntry(entry)) {
+      this.#entries.delete(key);
+      this.#entries.add(key, entry = this.#entryFor(entry));
+    }
     if (entry && entry.size >= SPILLABLE_BYTES && this.#spillable.delete(entry)) this.#spillable.add(entry);
     return entry;
   }
 
   /** Stores a value, or says why it cannot. */
-  put(key: string, { bytes, refs }: Value): Fault | undefined {
+  put(key: string, value: Value): Fault | undefined {
+    const { bytes, refs } = value;
     const size = bytes.length;
     if (this.#diskFault && size >= SPILLABLE_BYTES && this.#memoryBytes + size > this.budgetBytes) {
       const message =
@@ -70,10 +78,14 @@ export class Store {
       return { name: "LimitError", message };
     }
     this.delete(key);
-    if (size >= thresholds.largeBytes && !(bytes.buffer instanceof SharedArrayBuffer)) bytes = copyOf(bytes, 0, size);
-    const entry: Entry = { id: this.#nextId++, size, refs, bytes: undefined, isOnDisk: false, isFreed: false };
+    if (size < SPILLABLE_BYTES) {
+      this.#memoryBytes += size;
+      return void this.#entries.add(key, value);
+    }
+    const isInPlace = size < thresholds.largeBytes || bytes.buffer instanceof SharedArrayBuffer;
+    const entry = this.#entryFor(isInPlace ? value : { bytes: copyOf(bytes, 0, size), refs });
     this.#entries.add(key, entry);
-    this.#admit(entry, bytes);
+    this.#admit(entry, entry.bytes!);
   }
 
   /** An entry's bytes, from disk if need be. */
@@ -98,6 +110,7 @@ export class Store {
   delete(key: string): void {
     const entry = this.#entries.delete(key);
     if (!entry) return;
+    if (!isEntry(entry)) return void (this.#memoryBytes -= entry.bytes.length);
     entry.isFreed = true;
     if (entry.bytes) this.#evict(entry);
     else {
@@ -117,10 +130,13 @@ export class Store {
     await this.#folder.close();
   }
 
+  #entryFor({ bytes, refs }: Value): Entry {
+    return { id: this.#nextId++, size: bytes.length, refs, bytes, isOnDisk: false, isFreed: false };
+  }
+
   #admit(entry: Entry, bytes: Uint8Array): void {
     entry.bytes = bytes;
     this.#memoryBytes += entry.size;
-    if (entry.size < SPILLABLE_BYTES) return;
     this.#spillable.add(entry);
     this.#spillIfOver();
   }

@@ -46,6 +46,12 @@ export class Worker {
     for (const order of orders) if (!this.#isClosed) this.#obey(order);
   }
 
+  /** Takes the small results that its threads have ready, and tells the news now. For when no event loop is turning. */
+  poll(): void {
+    for (const thread of this.runner.threads) thread.receiver.take(0);
+    this.#flush();
+  }
+
   /** A value, for a peer or a client. */
   read(key: string): Promise<Value | undefined> {
     return this.store.read(key).catch(() => undefined);

@@ -16,7 +16,7 @@ const ERROR_CHARACTERS = 2_000;
 
 function stateOf({ hold }: Binding): string {
   if (hold.isReleased) return "released";
-  return hold.status === "pending" && hold.progress > 0 ? `pending ${Math.floor(100 * hold.progress)}%` : hold.status;
+  return hold.status === "pending" && hold.progress ? `pending ${Math.floor(100 * hold.progress)}%` : hold.status;
 }
 
 const nameOf = ({ hold }: Binding) => label(hold.part?.name ?? hold.origin.name);
