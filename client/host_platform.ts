@@ -1,6 +1,5 @@
 /** The client's platform on Deno and Bun. */
 import { Buffer } from "node:buffer";
-import { existsSync, realpathSync } from "node:fs";
 import { join, sep } from "node:path";
 import process from "node:process";
 import { closest } from "fastest-levenshtein";
@@ -14,6 +13,7 @@ import { codec } from "../wire/codec/codec.ts";
 import type { Identities, Realm } from "../wire/codec/realm.ts";
 import { AfarError } from "../wire/errors.ts";
 import { blockExports, hostRealmBase, packValue } from "../wire/host_realm.ts";
+import { existsSync, realpathSync } from "../wire/lazy_builtins.ts";
 import { packageOf } from "../wire/library.ts";
 import { unpack } from "../wire/packing.ts";
 import { asCompleted } from "./as_completed.ts";

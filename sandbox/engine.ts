@@ -8,8 +8,14 @@ export interface Engine {
   id: string;
 }
 
-/** Compiles QuickJS, which `deno task build` has patched and made a module of, so that it goes wherever afar does. */
-export async function loadEngine(): Promise<Engine> {
-  const { default: { wasm } } = await import("../generated/quickjs.json", { with: { type: "json" } });
-  return { module: await WebAssembly.compile(Buffer.from(wasm, "base64")), id: BUILD.checksum.toString(16) };
+/** QuickJS as `deno task build` has patched it. It is JSON, so that it goes wherever afar does. */
+export interface PatchedQuickJs {
+  notice: string;
+  /** In base64. */
+  wasm: string;
+}
+
+/** Compiles QuickJS. That blocks for some milliseconds, but in the background it takes Bun twice as long. */
+export function compileEngine({ wasm }: PatchedQuickJs): Engine {
+  return { module: new WebAssembly.Module(Buffer.from(wasm, "base64")), id: BUILD.checksum.toString(16) };
 }

@@ -1,6 +1,5 @@
 /** Reads the frames of a stack, and the files that they name. */
-import { readFileSync } from "node:fs";
-import { fileURLToPath } from "node:url";
+import { fileURLToPath, readFileSync } from "../wire/lazy_builtins.ts";
 import { packageRoot } from "../wire/package_root.ts";
 
 /** A place in a file. Lines and columns count from 1. */

@@ -1,5 +1,5 @@
 /** Cuts a module that was imported as a whole down to the exports that a function uses. */
-import { types } from "node:util";
+import types from "node:util/types";
 import type { AnyFunction } from "../wire/code.ts";
 import type { Variables } from "../wire/probe.ts";
 import type { Compiled, ReadClosure } from "../wire/probe_closure.ts";

@@ -2,7 +2,7 @@
 import { createRequire } from "node:module";
 import { join } from "node:path";
 import process from "node:process";
-import { types } from "node:util";
+import types from "node:util/types";
 import type { AnyFunction, Imported } from "../wire/code.ts";
 import { packageOf } from "../wire/library.ts";
 import { listExports } from "../wire/library_exports.ts";

@@ -1,5 +1,5 @@
 /** Makes the stacks of tasks name the user's files and lines. */
-import { pathToFileURL } from "node:url";
+import { pathToFileURL } from "../wire/lazy_builtins.ts";
 import { PROBE_END, PROBE_START } from "../wire/probe.ts";
 import { FIRST_LINE_OFFSET } from "../wire/revive.ts";
 import { align, likeness, type Token, tokensOf } from "./align.ts";

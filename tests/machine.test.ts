@@ -5,7 +5,8 @@ import { Buffer } from "node:buffer";
 import { once } from "node:events";
 import { test } from "node:test";
 import { Worker } from "node:worker_threads";
-import { loadEngine } from "../sandbox/engine.ts";
+import quickJs from "../generated/quickjs.json" with { type: "json" };
+import { compileEngine } from "../sandbox/engine.ts";
 import { imageFromBytes, imageToBytes, Machine, type MachineHost, Packed, Stop } from "../sandbox/machine.ts";
 import { buildModules } from "../tools/build/guest.ts";
 import { patchKnownBuild } from "../tools/build/quickjs.ts";
@@ -16,7 +17,7 @@ import { plainData } from "./fixtures/plain_data.ts";
 
 const MiB = 2 ** 20;
 const entry = "tests/fixtures/machine_entry.ts";
-const engine = await loadEngine();
+const engine = compileEngine(quickJs);
 const modules = await buildModules([entry]);
 await stopBuilder();
 

@@ -3,19 +3,25 @@ import { stop } from "esbuild";
 import { readFile, rename, utimes, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import process from "node:process";
-import { loadEngine } from "../sandbox/engine.ts";
+import { compileEngine } from "../sandbox/engine.ts";
 import { buildPage } from "./build/dashboard.ts";
 import { buildGuest } from "./build/guest.ts";
 import { noticesFor } from "./build/notices.ts";
 import { GENERATED, STAMP } from "./build/outputs.ts";
 import { buildQuickJs, QUICKJS_PACKAGE } from "./build/quickjs.ts";
-import { bundleThread, type ThreadBundle } from "./build/threads.ts";
+import { bundleThread } from "./build/threads.ts";
 
 const isCheck = process.argv.includes("--check");
 const start = new Date();
 
+/** In ASCII, since one other character makes a runtime read the whole file as wide text, which is slower. */
+function asJson(content: object): string {
+  const escape = (unit: string) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`;
+  return `${JSON.stringify(content, null, 1).replace(/[\x80-\uffff]/g, escape)}\n`;
+}
+
 async function put(name: string, content: string | object): Promise<void> {
-  const text = typeof content === "string" ? content : `${JSON.stringify(content, null, 1)}\n`;
+  const text = typeof content === "string" ? content : asJson(content);
   const path = join(GENERATED, name);
   if (text === await readFile(path, "utf8").catch(() => undefined)) return;
   if (isCheck) {
@@ -28,16 +34,16 @@ async function put(name: string, content: string | object): Promise<void> {
   await rename(`${path}.${process.pid}.tmp`, path);
 }
 
-/** Each step reads what the one before it wrote. */
-async function buildSandbox(): Promise<ThreadBundle> {
-  await put("quickjs.json", await buildQuickJs());
-  await put("guest.json", await buildGuest(await loadEngine()));
-  return await bundleThread({ main: "cluster/sandbox_thread.ts", compiler: "scope/compile_for_guest.ts" });
+async function buildEngine(): Promise<void> {
+  const quickJs = await buildQuickJs();
+  await put("quickjs.json", quickJs);
+  await put("guest.json", await buildGuest(compileEngine(quickJs)));
 }
 
 const [sandbox, native] = await Promise.all([
-  buildSandbox(),
+  bundleThread({ main: "cluster/sandbox_thread.ts", compiler: "scope/compile_for_guest.ts" }),
   bundleThread({ main: "cluster/native_thread.ts" }),
+  buildEngine(),
   buildPage().then((page) => put("dashboard.json", page)),
 ]);
 await put("sandbox_thread.json", sandbox.parts);

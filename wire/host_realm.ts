@@ -1,7 +1,7 @@
 /** The codec's view of Deno and Bun: in the caller, and in tasks that run on a real runtime. */
 import { Buffer } from "node:buffer";
 import { EventEmitter } from "node:events";
-import { types } from "node:util";
+import types from "node:util/types";
 import type { AnyFunction, Compile } from "./code.ts";
 import type { Encoded } from "./codec/encode.ts";
 import type { Realm } from "./codec/realm.ts";

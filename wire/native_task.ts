@@ -1,9 +1,7 @@
 /** Runs a task on a real runtime: in a native worker thread, or in the caller under `where: "locally"`. */
 import { AsyncLocalStorage } from "node:async_hooks";
-import { existsSync } from "node:fs";
 import { isAbsolute, join } from "node:path";
 import process from "node:process";
-import { pathToFileURL } from "node:url";
 import { bundle } from "./bundle.ts";
 import type { Capture } from "./code.ts";
 import { codec } from "./codec/codec.ts";
@@ -13,6 +11,7 @@ import { currentTask, setTaskLookup } from "./current_task.ts";
 import { type Show, showThrough } from "./display.ts";
 import { AfarError, faultOf, NEVER_SETTLES } from "./errors.ts";
 import { blockExports, compileHere, hostRealmBase, packValue } from "./host_realm.ts";
+import { existsSync, pathToFileURL } from "./lazy_builtins.ts";
 import { LibraryLoader } from "./library_loader.ts";
 import { unpack } from "./packing.ts";
 import { registerType } from "./register_type.ts";

@@ -1,9 +1,8 @@
-import { rmSync } from "node:fs";
-import { mkdtemp, open, rm, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import process from "node:process";
 import { allocate } from "../wire/bundle.ts";
+import { mkdtemp, open, rm, rmSync, writeFile } from "../wire/lazy_builtins.ts";
 
 /** Files are written and read in pieces, since not every runtime does either straight from shared memory. */
 const PIECE_BYTES = 4 * 1024 * 1024;

@@ -1,4 +1,6 @@
-import { type MessagePort as NodePort, receiveMessageOnPort, type Worker as NodeWorker } from "node:worker_threads";
+import type { EventEmitter } from "node:events";
+import type { MessagePort as NodePort } from "node:worker_threads";
+import { receiveMessageOnPort } from "../wire/lazy_builtins.ts";
 import { thresholds } from "../wire/limits.ts";
 import type { Assign } from "../wire/worker_messages.ts";
 import { Board } from "./board.ts";
@@ -7,8 +9,17 @@ import type { Job, Loaded } from "./job.ts";
 import { readResult, writeJob } from "./records.ts";
 import type { Isolation, JobOrder, ThreadEvent, ThreadOrder, ThreadSetup } from "./thread_messages.ts";
 
-/** Starts a thread that calls `serveThread`, with what its setup needs. */
-export type Spawn = (isolation: Isolation) => { worker: NodeWorker; extras: Promise<Pick<ThreadSetup, "engine">> };
+/** As much of the `Worker` of `node:worker_threads` as a thread is run by. */
+export interface ThreadHandle extends EventEmitter {
+  postMessage(message: unknown, transfer?: NodePort[]): void;
+  unref(): void;
+  terminate(): unknown;
+}
+
+type Extras = Pick<ThreadSetup, "engine">;
+
+/** Starts a thread that calls `serveThread`, with what its setup needs: a promise, unless the thread can take it at once. */
+export type Spawn = (isolation: Isolation) => { worker: ThreadHandle; extras: Extras | Promise<Extras> };
 
 export interface ThreadEvents {
   onResult(thread: Thread, result: ReturnType<typeof readResult>): void;
@@ -34,7 +45,7 @@ export class Thread {
   readonly largeInputs: Set<number> = new Set();
   isGone = false;
   readonly receiver: Receiver<ThreadEvent[]>;
-  #worker: NodeWorker;
+  #worker: ThreadHandle;
   #port: MessagePort;
   #sender: Sender<ThreadOrder>;
   /** What the thread's last heading was made from. */
@@ -71,17 +82,19 @@ export class Thread {
         this.board.received > 0 ? undefined : error instanceof Error ? error : new Error("It exited."),
       );
     };
-    const start = (extra: Pick<ThreadSetup, "engine">) => {
+    const start = (extra: Extras) => {
       if (this.isGone) return;
       worker.postMessage({ ...setup, ...extra, board: this.board.buffer, port: port2, rings }, [
         port2 as unknown as NodePort,
       ]);
     };
-    extras.catch(exit);
-    worker.once("message", () => extras.then(start).catch(exit));
     worker.on("error", exit).on("exit", () => exit());
     worker.unref();
     port.unref();
+    if (extras instanceof Promise) {
+      extras.catch(exit);
+      worker.once("message", () => extras.then(start).catch(exit));
+    } else start(extras);
   }
 
   /** How many messages it has been sent. */

@@ -1,5 +1,6 @@
 /** How a `Scope` and a `ScopedFunction` show themselves, in a terminal and in a notebook. */
-import { inspect, type InspectOptions } from "node:util";
+import type { InspectOptions } from "node:util";
+import { inspect } from "../../wire/lazy_builtins.ts";
 
 /** A title, and the parts to show under it. One whose name ends in `Scope` holds variables. */
 interface Summary {

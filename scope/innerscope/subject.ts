@@ -1,10 +1,10 @@
 /** Reads the function that innerscope is given, and makes the one that runs in its place. */
 import { isAbsolute, join } from "node:path";
 import process from "node:process";
-import { pathToFileURL } from "node:url";
 import { type AnyFunction, IMPORT_NAME } from "../../wire/code.ts";
 import { importers } from "../../wire/codec/realm.ts";
 import { compileHere } from "../../wire/host_realm.ts";
+import { pathToFileURL } from "../../wire/lazy_builtins.ts";
 import { noVariables, type Variables } from "../../wire/probe.ts";
 import { type Compiled, NO_SOURCE } from "../../wire/probe_closure.ts";
 import { reviveFunction } from "../../wire/revive.ts";

@@ -1,9 +1,8 @@
 /** Collects a module and all it imports, so that it can run on a host that never installed it. */
 import { Buffer } from "node:buffer";
-import { readFileSync } from "node:fs";
 import { extname } from "node:path";
-import { setImmediate } from "node:timers/promises";
 import { AfarError, LimitError } from "../../wire/errors.ts";
+import { readFileSync, setImmediate } from "../../wire/lazy_builtins.ts";
 import {
   AFAR_LINK,
   describeModule,

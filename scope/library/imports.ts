@@ -3,7 +3,7 @@
  * run gives the very same exports at once, on both runtimes, and runs nothing.
  */
 import { createRequire } from "node:module";
-import { types } from "node:util";
+import types from "node:util/types";
 import type { Imported } from "../../wire/code.ts";
 import { type Namespace, packageOf } from "../../wire/library.ts";
 import { type Export, isPlainData, listExports } from "../../wire/library_exports.ts";

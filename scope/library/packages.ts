@@ -1,8 +1,8 @@
 /** Finds packages and their files on disk. */
-import { readFileSync, realpathSync, statSync } from "node:fs";
 import { createRequire } from "node:module";
 import { basename, dirname, join, relative, sep } from "node:path";
 import type { Package as Manifest } from "resolve.exports";
+import { readFileSync, realpathSync, statSync } from "../../wire/lazy_builtins.ts";
 import { packageOf } from "../../wire/library.ts";
 
 /** A folder with a package.json. */

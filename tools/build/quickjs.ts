@@ -2,6 +2,7 @@
 import { Buffer } from "node:buffer";
 import { readFile } from "node:fs/promises";
 import { BUILD } from "../../sandbox/abi.ts";
+import type { PatchedQuickJs } from "../../sandbox/engine.ts";
 import { patch } from "../../sandbox/patch.ts";
 
 export const QUICKJS_PACKAGE = "@jitl/quickjs-wasmfile-release-sync";
@@ -21,7 +22,7 @@ export function patchKnownBuild(wasm: Uint8Array): Uint8Array {
   );
 }
 
-export async function buildQuickJs(): Promise<object> {
+export async function buildQuickJs(): Promise<PatchedQuickJs> {
   const wasm = await readFile(new URL(import.meta.resolve(`${QUICKJS_PACKAGE}/wasm`)));
   return {
     notice: `Made from ${QUICKJS_PACKAGE} ${BUILD.version}, under the MIT licence: see NOTICES.txt beside this file.`,

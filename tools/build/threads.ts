@@ -1,5 +1,5 @@
 /** Bundles what threads run, in the form that cluster/spawn.ts starts. */
-import { build } from "esbuild";
+import { build, type Plugin } from "esbuild";
 import { ROOT } from "./outputs.ts";
 
 export interface ThreadBundle {
@@ -9,27 +9,43 @@ export interface ThreadBundle {
   packages: string[];
 }
 
-/** `entries` gives the module of each part. */
-export async function bundleThread(entries: Record<string, string>): Promise<ThreadBundle> {
+/** esbuild copies each property of a built-in that is imported by default, and Bun then opens all the standard streams. */
+const processAsItIs: Plugin = {
+  name: "process",
+  setup(build) {
+    build.onResolve({ filter: /^node:process$/ }, () => ({ path: "process", namespace: "global" }));
+    build.onLoad({ filter: /^process$/, namespace: "global" }, () => ({ contents: "export default process;" }));
+  },
+};
+
+async function bundlePart(name: string, entry: string) {
   const { outputFiles, metafile } = await build({
-    entryPoints: entries,
+    entryPoints: [entry],
     absWorkingDir: ROOT,
-    outdir: "parts",
     bundle: true,
     format: "cjs",
     platform: "node",
+    // cluster/spawn.ts sends it as data.
+    external: ["*/guest.json"],
+    plugins: [processAsItIs],
     define: { "import.meta": "importMeta" },
     banner: { js: '"use strict";' },
-    // Names stay, for stacks and profiles.
-    minifyWhitespace: true,
+    // The main part keeps its names, for stacks and profiles. The others mostly wait unused, and so should be small.
+    ...name === "main" ? { minifyWhitespace: true } : { minify: true },
     legalComments: "none",
     logOverride: { "unsupported-dynamic-import": "silent" },
     metafile: true,
     write: false,
   });
-  const scriptOf = (name: string) => outputFiles.find(({ path }) => path.endsWith(`${name}.js`))!.text;
+  return { name, script: outputFiles[0].text, files: Object.keys(metafile.inputs) };
+}
+
+/** `entries` gives the module of each part. */
+export async function bundleThread(entries: Record<string, string>): Promise<ThreadBundle> {
+  const parts = await Promise.all(Object.entries(entries).map(([name, entry]) => bundlePart(name, entry)));
+  const packageOf = (file: string) => /.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(file) ?? [];
   return {
-    parts: Object.fromEntries(Object.keys(entries).map((name) => [name, scriptOf(name)])),
-    packages: Object.keys(metafile.inputs).flatMap((file) => /.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(file) ?? []),
+    parts: Object.fromEntries(parts.map(({ name, script }) => [name, script])),
+    packages: parts.flatMap(({ files }) => files.flatMap(packageOf)),
   };
 }
