@@ -3,7 +3,7 @@
  * are seen as they happen, by `notebook_imports.ts`.
  */
 import { createRequire } from "node:module";
-import { types } from "node:util";
+import types from "node:util/types";
 import type { AnyFunction, Imported } from "../wire/code.ts";
 import { packageOf } from "../wire/library.ts";
 import { listExports } from "../wire/library_exports.ts";

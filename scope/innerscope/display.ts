@@ -1,6 +1,7 @@
 /** How a `Scope` and a `ScopedFunction` show themselves, in a terminal and in a notebook. */
-import { inspect, type InspectOptions } from "node:util";
+import type { InspectOptions } from "node:util";
 import { JUPYTER_DISPLAY } from "../../wire/display.ts";
+import { inspect } from "../../wire/lazy_builtins.ts";
 import { INSPECT } from "../../wire/summary.ts";
 
 /** A title, and the parts to show under it. One whose name ends in `Scope` holds variables. */
