@@ -25,10 +25,12 @@ test("flags and buffers come back, and share no memory with the bytes", () => {
   assert.deepEqual(parts, { flags: 6, body: "x", buffers });
 });
 
-test("a small value fills its own buffer, and a large one is in shared memory", () => {
+test("a small value keeps little else alive, and a large one is in shared memory", () => {
   const small = packBody("x");
   assert.ok(small.buffer instanceof ArrayBuffer);
-  assert.equal(small.buffer.byteLength, small.length);
+  assert.ok(small.buffer.byteLength <= 2048);
+  const middling = packBody("x".repeat(200));
+  assert.equal(middling.buffer.byteLength, middling.length);
 
   const body = ["é".repeat(thresholds.largeBytes), "\ud800".repeat(100), Uint8Array.of(1)];
   const large = pack({ flags: 0, body, buffers: [new ArrayBuffer(8)] });

@@ -2,13 +2,14 @@ import { stop as stopBuilder } from "esbuild";
 import fc from "fast-check";
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { loadEngine } from "../sandbox/engine.ts";
+import quickJs from "../generated/quickjs.json" with { type: "json" };
+import { compileEngine } from "../sandbox/engine.ts";
 import { Machine, Stop } from "../sandbox/machine.ts";
 import { buildModules } from "../tools/build/guest.ts";
 import { PLAIN_DEPTH } from "../wire/value.ts";
 
 const entry = "tests/fixtures/machine_entry.ts";
-const engine = await loadEngine();
+const engine = compileEngine(quickJs);
 const modules = await buildModules([entry]);
 await stopBuilder();
 
