@@ -3,6 +3,7 @@ import guest from "../generated/guest.json" with { type: "json" };
 import quickJs from "../generated/quickjs.json" with { type: "json" };
 import sandboxParts from "../generated/sandbox_thread.json" with { type: "json" };
 import { compileEngine, type Engine } from "../sandbox/engine.ts";
+import { closeInspector } from "../scope/inspector.ts";
 import { mainModuleUrl } from "../wire/package_root.ts";
 import type { Spawn, ThreadHandle } from "../worker/thread.ts";
 import { BunThread } from "./bun_thread.ts";
@@ -42,6 +43,7 @@ type Started = ReturnType<Spawn>;
 
 function nodeThread(main: URL | string): ThreadHandle {
   const { Worker } = process.getBuiltinModule("node:worker_threads");
+  closeInspector();
   return new Worker(main, { eval: typeof main === "string" });
 }
 

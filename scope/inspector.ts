@@ -32,13 +32,11 @@ interface Reply {
   scriptSource: string;
 }
 
-const GROUP = "afar";
 /** How values pass between this module and the inspector. */
 const tray: { fn?: AnyFunction; scopes?: ArrayLike<ScopeCopy> } = {};
 let trayId: string;
 let session: Session | undefined;
 let state: "untried" | "works" | "fails" = "untried";
-let isReleasing = false;
 
 /** Commands run at once, and Deno puts off their replies with `process.nextTick`. This runs those ticks now. */
 function post(method: string, parameters?: object): Reply {
@@ -56,9 +54,21 @@ function post(method: string, parameters?: object): Reply {
   return outcome.reply as Reply;
 }
 
+/**
+ * Lets go of all that the inspector has seen. This is done once a tick, and must be done before a thread is started: while
+ * any session is open, a new thread waits a second for a debugger.
+ */
+export function closeInspector(): void {
+  session?.disconnect();
+  session = undefined;
+}
+
 function connect(): void {
-  session = new (process.getBuiltinModule("node:inspector").Session)();
-  session.connect();
+  if (session) return;
+  const opened = new (process.getBuiltinModule("node:inspector").Session)();
+  opened.connect();
+  session = opened;
+  queueMicrotask(closeInspector);
   const key = Symbol.for("afar.inspector");
   Reflect.set(globalThis, key, tray);
   try {
@@ -75,7 +85,6 @@ export function canInspect(): boolean {
     if (runtime.name !== "deno" || runtime.isNotebook || !isPermitted({ name: "sys" })) return false;
     const known = {};
     try {
-      connect();
       state = inspect(() => known).scopes.some(({ object }) => Object.values(object).includes(known))
         ? "works"
         : "fails";
@@ -86,21 +95,14 @@ export function canInspect(): boolean {
   return state === "works";
 }
 
-function release(): void {
-  isReleasing = false;
-  post("Runtime.releaseObjectGroup", { objectGroup: GROUP });
-}
-
 /** Copies a function's scopes as they are now. It takes about 100 µs, more in a module with many variables. */
 export function inspect(fn: AnyFunction): Inspection {
-  if (!isReleasing) queueMicrotask(release);
-  isReleasing = true;
+  connect();
   tray.fn = fn;
   try {
     const { objectId } = post("Runtime.callFunctionOn", {
       objectId: trayId,
       functionDeclaration: "function(){return this.fn}",
-      objectGroup: GROUP,
     }).result;
     const { internalProperties } = post("Runtime.getProperties", { objectId, ownProperties: true });
     const internal = (name: string) => internalProperties.find((property) => property.name === name)?.value;
@@ -128,6 +130,7 @@ function withDebugger<T>(ask: () => T): T {
   const note = ({ params }: { params: { scriptId: string; url: string } }) => {
     if (params.url) urls.set(params.scriptId, params.url);
   };
+  connect();
   session!.on("Debugger.scriptParsed", note);
   try {
     post("Debugger.enable");

@@ -93,3 +93,26 @@ if (isBun) {
     }
   });
 }
+
+if (!isBun) {
+  test("no inspector session is open when a thread starts, as Deno would have it wait a second for a debugger", async () => {
+    const { stdout, stderr } = await runScript(`
+    import { localCluster } from "@afar/core";
+    import process from "node:process";
+    const { Session } = process.getBuiltinModule("node:inspector");
+    const threads = process.getBuiltinModule("node:worker_threads");
+    const open = new Set();
+    const seen = [];
+    const { connect, disconnect } = Session.prototype;
+    Session.prototype.connect = function () { open.add(this); connect.call(this); };
+    Session.prototype.disconnect = function () { open.delete(this); disconnect.call(this); };
+    threads.Worker = new Proxy(threads.Worker, { construct: (Worker, args) => (seen.push(open.size), new Worker(...args)) });
+    await using afar = await localCluster({ threads: 2 });
+    let one = 1;
+    // So many that they are sent on before the tick ends.
+    await afar.gather(afar.with({ isolation: "native" }).map((n) => n + one, Array(600).keys()));
+    console.log(JSON.stringify([seen, open.size]));
+  `);
+    assert.equal(stdout, "[[0,0],0]\n", stderr);
+  });
+}

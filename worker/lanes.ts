@@ -58,7 +58,7 @@ export class Lanes {
         if (native && native.active > (victim?.active ?? 0)) victim = native;
       }
       if (!victim) return;
-      const stolen = this.#steal(victim);
+      const stolen = this.#steal(victim, this.#lanes[lane][victim.isolation]);
       if (stolen.length > 0) this.give(this.#threadAt(lane, victim.isolation), stolen);
     }
   }
@@ -69,15 +69,16 @@ export class Lanes {
     if (lane[thread.isolation] === thread) lane[thread.isolation] = undefined;
   }
 
-  /** Takes half of what a thread has not started. A lone job is left unless something else keeps the thread busy. */
-  #steal(victim: Thread): Job[] {
+  /** Takes half of what a thread has not started. A lone job is left unless it would start sooner on the thief. */
+  #steal(victim: Thread, thief: Thread | undefined): Job[] {
     const queued: Job[] = [];
     for (const job of victim.jobs.values()) {
       if (job.isTask && !job.isWaiting && job.assign.options.kind !== "actor" && !victim.isClaimed(job)) {
         queued.push(job);
       }
     }
-    const isHeldUp = queued.length < victim.active || (queued[0]?.skips ?? 0) > 1;
+    const isHeldUp = queued.length < victim.active || (queued[0]?.skips ?? 0) > 1 ||
+      (!victim.hasStarted && thief?.hasStarted);
     return queued.slice(isHeldUp ? queued.length >> 1 : queued.length + 1 >> 1).filter((job) => victim.revoke(job));
   }
 

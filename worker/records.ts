@@ -1,11 +1,25 @@
-/** The two records that go through the rings: a job under the last heading, and a small result. */
+/** The records that go through the rings: a job or a new program under the last heading, and a small result. */
 import { Flag } from "../wire/value.ts";
 import type { Cursor, Sender } from "./express.ts";
-import type { JobOrder } from "./thread_messages.ts";
+import type { Heading, JobOrder } from "./thread_messages.ts";
 
 /** Larger jobs and results go on the port. */
 const RECORD_BYTES = 8 * 1024;
 const FIELDS_BYTES = 40;
+
+/** Where a job has its ticket, which is never this. */
+const PROGRAM = 0;
+
+/** Says that the jobs which follow differ from the last heading only in the values of their function's variables. */
+export function writeProgram(sender: Sender<unknown>, id: number, bytes: Uint8Array): boolean {
+  const cursor = bytes.length <= RECORD_BYTES ? sender.open(FIELDS_BYTES + bytes.length) : undefined;
+  if (!cursor) return false;
+  cursor.putInt(PROGRAM);
+  cursor.putFloat(id);
+  cursor.putBytes(bytes);
+  sender.close();
+  return true;
+}
 
 /** Writes a job, unless it is large, or holds handles, for which the thread may have to load something first. */
 export function writeJob(
@@ -29,9 +43,13 @@ export function writeJob(
   return true;
 }
 
-export function readJob(cursor: Cursor): JobOrder {
+export function readOrder(cursor: Cursor, last: Heading): JobOrder | Heading {
+  const ticket = cursor.int();
+  if (ticket === PROGRAM) {
+    return { ...last, program: { id: cursor.float(), shape: last.program!.shape, bytes: cursor.copyBytes()! } };
+  }
   const job: JobOrder = {
-    ticket: cursor.int(),
+    ticket,
     slot: cursor.int(),
     run: cursor.float(),
     key: cursor.text(),

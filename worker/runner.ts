@@ -249,7 +249,7 @@ export class Runner {
     for (const thread of this.threads) {
       thread.receiver.sleep();
       hasWork ||= thread.active > 0 || thread.isBusy;
-      if (thread.active === 0 || thread.board.received === 0) continue;
+      if (thread.active === 0 || !thread.hasStarted) continue;
       for (const job of thread.jobs.values()) {
         if (job.isWaiting || !job.isTask) continue;
         if (!thread.isClaimed(job)) {

@@ -6,7 +6,7 @@ import type { Assign } from "../wire/worker_messages.ts";
 import { Board } from "./board.ts";
 import { newRing, Receiver, Sender } from "./express.ts";
 import type { Job, Loaded } from "./job.ts";
-import { readResult, writeJob } from "./records.ts";
+import { readResult, writeJob, writeProgram } from "./records.ts";
 import type { Isolation, JobOrder, ThreadEvent, ThreadOrder, ThreadSetup } from "./thread_messages.ts";
 
 /** As much of the `Worker` of `node:worker_threads` as a thread is run by. */
@@ -79,7 +79,7 @@ export class Thread {
       this.terminate();
       events.onExit(
         this,
-        this.board.received > 0 ? undefined : error instanceof Error ? error : new Error("It exited."),
+        this.hasStarted ? undefined : error instanceof Error ? error : new Error("It exited."),
       );
     };
     const start = (extra: Extras) => {
@@ -100,6 +100,10 @@ export class Thread {
   /** How many messages it has been sent. */
   get sent(): number {
     return this.#sent;
+  }
+
+  get hasStarted(): boolean {
+    return this.board.received !== 0;
   }
 
   /** Whether it is running something, or has yet to read all that it was sent. */
@@ -173,11 +177,12 @@ export class Thread {
     const deps = loaded?.map(({ id }) => id);
     const ids = stored || deps ? `${stored?.id} ${deps}` : "";
     const last = this.#heading?.assign;
-    const isSame = last?.caller === caller && last.actor === actor && last.program?.id === program?.id &&
-      this.#heading!.ids === ids &&
+    const isAlike = last?.caller === caller && last.actor === actor && this.#heading!.ids === ids &&
       (last.options === options || JSON.stringify(last.options) === JSON.stringify(options));
-    if (isSame) return;
+    if (isAlike && last.program?.id === program?.id) return;
     this.#heading = { assign: { type: "assign", options, owner, caller, actor, program }, ids };
+    const isRebound = isAlike && ids === "" && program?.value && program.shape === last.program?.shape;
+    if (isRebound && writeProgram(this.#sender, program.id, program.value!.bytes)) return void this.#sent++;
     this.post({
       type: "heading",
       ...{ options, owner, caller, actor },

@@ -8,7 +8,7 @@ import { Board } from "./board.ts";
 import { Receiver, Sender } from "./express.ts";
 import { Lookout } from "./lookout.ts";
 import { Outbox } from "./outbox.ts";
-import { readJob } from "./records.ts";
+import { readOrder } from "./records.ts";
 import { Resident } from "./resident.ts";
 import { ThreadCall } from "./thread_call.ts";
 import type { Heading, JobOrder, ThreadEvent, ThreadOrder, ThreadSetup } from "./thread_messages.ts";
@@ -41,6 +41,8 @@ export class ThreadLoop {
   #receiver: Receiver<ThreadOrder>;
   #lookout = new Lookout();
   #heading: Heading | undefined;
+  /** The last heading that came on the port. It is ahead of `#heading` while orders are held. */
+  #lastPosted: Heading | undefined;
   #refusals = new WeakMap<ThreadOrder, Failure>();
   /** What came while an order was being prepared. */
   #held: (ThreadOrder | JobOrder)[] | undefined;
@@ -55,8 +57,12 @@ export class ThreadLoop {
     this.board = new Board(board);
     this.outbox = new Outbox(new Sender(rings.results, port));
     this.#receiver = new Receiver(rings.orders, port, {
-      onRecord: (cursor) => this.#receive(readJob(cursor)),
-      onMessage: (order) => this.#receive(order),
+      onRecord: (cursor) => this.#receive(readOrder(cursor, this.#lastPosted!)),
+      onMessage: (order) => {
+        if (order.type === "heading") this.#lastPosted = order;
+        else if (order.type === "forget") this.#lastPosted = undefined;
+        this.#receive(order);
+      },
       onDrained: () => this.#drain(),
     });
   }
