@@ -2,6 +2,7 @@ import type { Call, ClientEvent, ClientLink, ClientMessage, Submit } from "../wi
 import type { HandleRecord } from "../wire/codec/graph.ts";
 import { ClusterError, errorOf, type Fault } from "../wire/errors.ts";
 import { NumberTable } from "../wire/number_table.ts";
+import { onceATick } from "../wire/once_a_tick.ts";
 import { autoKey, type Failure } from "../wire/tasks.ts";
 import type { Value } from "../wire/value.ts";
 import { type FutureStatus, Hold, type Origin, type Waiter } from "./hold.ts";
@@ -31,7 +32,7 @@ export class Session {
   #openLink: () => ClientLink;
   #outbox: ClientMessage[] = [];
   #queuedCalls = 0;
-  #isFlushDue = false;
+  #flushSoon = onceATick(() => this.flush());
   #nextHold = 1;
   #pending = 0;
   #isBusy = false;
@@ -227,15 +228,6 @@ export class Session {
   #collectWith(future: object, hold: Hold): void {
     hold.loosen();
     this.#collected.register(future, hold);
-  }
-
-  #flushSoon(): void {
-    if (this.#isFlushDue) return;
-    this.#isFlushDue = true;
-    Promise.resolve().then(() => {
-      this.#isFlushDue = false;
-      this.flush();
-    });
   }
 
   #sendAbout(type: "release" | "demand", hold: Hold): void {

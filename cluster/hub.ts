@@ -1,5 +1,6 @@
 import { Scheduler } from "../scheduler/scheduler.ts";
 import type { ClientEvent, ClientMessage } from "../wire/client_messages.ts";
+import { onceATick } from "../wire/once_a_tick.ts";
 import type { Replayed, WorkerPast } from "../wire/restore.ts";
 import type { ClusterStatus, SpanPage } from "../wire/status.ts";
 import type { WorkerOffer } from "../wire/tasks.ts";
@@ -11,7 +12,7 @@ export class Hub implements Engine {
   readonly scheduler: Scheduler;
   #clients = new Map<string, (events: ClientEvent[]) => void>();
   #workers = new Map<string, (orders: WorkerOrder[]) => void>();
-  #isFlushDue = false;
+  #flushSoon = onceATick(() => this.flush());
   #isFlushing = false;
   #alarm: { atMs: number; timer: ReturnType<typeof setTimeout> } | undefined;
 
@@ -97,15 +98,6 @@ export class Hub implements Engine {
     } finally {
       this.#isFlushing = false;
     }
-  }
-
-  #flushSoon(): void {
-    if (this.#isFlushDue) return;
-    this.#isFlushDue = true;
-    Promise.resolve().then(() => {
-      this.#isFlushDue = false;
-      this.flush();
-    });
   }
 
   #wakeAt(atMs: number): void {

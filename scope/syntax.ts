@@ -35,7 +35,7 @@ export interface Written {
 }
 
 /** Where a function's own text starts: a method's starts at its key or keyword, though after `static`. */
-export function writtenAs(node: Syntax, parent: Syntax | undefined, text: string): Written {
+function writtenAs(node: Syntax, parent: Syntax | undefined, text: string): Written {
   const isMethod = parent?.value === node &&
     (parent.type === "MethodDefinition" || (parent.type === "Property" && (parent.method || parent.kind !== "init")));
   if (!isMethod) return { node, start: node.start, end: node.end };

@@ -2,6 +2,7 @@ import type { ClientEvent, ClientMessage } from "../../wire/client_messages.ts";
 import { errorOf, type Fault } from "../../wire/errors.ts";
 import type { FromClient } from "../../wire/link_messages.ts";
 import { clientEvent } from "../../wire/link_schema.ts";
+import { onceATick } from "../../wire/once_a_tick.ts";
 import { KeepAlive } from "../keep_alive.ts";
 import { check } from "../net/check.ts";
 import type { Caller } from "../net/dialer.ts";
@@ -26,7 +27,7 @@ export class RemoteLink {
   #isBusy = false;
   /** Whether something was sent that the process must not end without delivering. */
   #owesWork = false;
-  #isReviewDue = false;
+  #reviewSoon = onceATick(() => this.#review());
   #forgetExit: () => void;
 
   constructor(caller: Caller, receive: (events: ClientEvent[]) => void) {
@@ -84,15 +85,10 @@ export class RemoteLink {
     this.#forgetExit();
   }
 
-  #reviewSoon(): void {
-    if (this.#isReviewDue) return;
-    this.#isReviewDue = true;
-    queueMicrotask(() => {
-      this.#isReviewDue = false;
-      if (this.#isBusy) return;
-      this.#owesWork &&= !this.#uplink.isDelivered;
-      this.#keepAlive.set(this.#owesWork);
-      if (this.#owesWork) this.#uplink.delivered().then(() => this.#reviewSoon());
-    });
+  #review(): void {
+    if (this.#isBusy) return;
+    this.#owesWork &&= !this.#uplink.isDelivered;
+    this.#keepAlive.set(this.#owesWork);
+    if (this.#owesWork) this.#uplink.delivered().then(this.#reviewSoon);
   }
 }
