@@ -16,7 +16,7 @@ const QUICK_LOAD = THREAD_LOAD / 8;
 
 export interface Chain {
   last: Run;
-  /** What its followers will cost. It stays within a thread's load, like all work that is sent ahead. */
+  /** What its followers will cost. It stays within the chain's share of its worker, at most a thread's load. */
   load: number;
   isRecalled: boolean;
 }
@@ -29,7 +29,9 @@ function mayLead(state: State, run: Run): boolean {
   const { task, worker } = run;
   // Otherwise the worker might hold an earlier value under its key, and take that for this run's.
   const isFirstUnderKey = run.attempt === 1 && state.tasks.unnamed(task.batch.caller.id, task.hold) === task;
-  return task.run === run && !run.started && !run.recalled && worker.available && isFirstUnderKey &&
+  // Ready tasks were placed first, so none waits for a worker that still has room. At a full one, a link waits its turn.
+  const hasRoom = worker.available && worker.load < worker.capacity;
+  return task.run === run && !run.started && !run.recalled && hasRoom && isFirstUnderKey &&
     isQuickCall(task) && !state.congested.has(task.batch.caller.owner);
 }
 
@@ -47,12 +49,14 @@ function nextAfter({ task, worker }: Run): Task | undefined {
 function extend(state: State, run: Run): void {
   let { chain } = run;
   if (chain?.isRecalled) return;
+  const { capacity, active, threads } = run.worker;
+  const share = capacity / Math.max(active, threads);
   for (let last = chain?.last ?? run; mayLead(state, last);) {
     const next = nextAfter(last);
     if (!next) return;
     chain ??= run.chain = { last, load: 0, isRecalled: false };
     const { cost } = next.batch.profile;
-    if (chain.load + cost > THREAD_LOAD) return;
+    if (chain.load + cost > share) return;
     chain.load += cost;
     last = chain.last = last.follower = assign(state, next, run.worker, 0, last);
     last.chain = chain;

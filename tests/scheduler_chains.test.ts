@@ -38,6 +38,39 @@ test("no more of a chain is sent ahead than a thread would be given of other wor
   rig.close();
 });
 
+/** How many runs end, the oldest first, before a key is assigned. */
+function runsBefore(rig, key) {
+  let count = 0;
+  for (; !rig.running.includes(key); count++) rig.finish([...rig.jobs.values()][0], { durationMs: 1 });
+  return count;
+}
+
+test("chains that fill a worker make way for a higher priority, and for another client", () => {
+  const urgent = ({ client }) => client.key(client.submit({ priority: 1 }));
+  const foreign = (rig) => {
+    const other = rig.connect("other");
+    return other.key(other.submit());
+  };
+  for (const submit of [urgent, foreign]) {
+    const rig = warmRig([{}], 1);
+    rig.validating = false;
+    for (let count = 0; count < 12; count++) chain(rig, 100);
+    const count = runsBefore(rig, submit(rig));
+    assert.ok(count <= 30, `it waited for ${count} tasks of 1 ms`);
+    rig.close();
+  }
+});
+
+test("a chain is not sent further ahead while tasks of a higher priority wait", () => {
+  const rig = warmRig([{}], 1);
+  rig.validating = false;
+  const links = chain(rig, 100);
+  const urgent = rig.client.map(times(200), { priority: 1 });
+  runsBefore(rig, rig.client.key(urgent.at(-1)));
+  assert.equal(rig.client.status(links[20]), "pending");
+  rig.close();
+});
+
 test("tasks that are slow, unknown, named or in need of resources wait for their inputs", () => {
   const cases = [
     [warmRig([{}], 50), {}],
