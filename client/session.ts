@@ -169,11 +169,11 @@ export class Session {
     if (hold.isOvertaken) {
       hold.isOvertaken = false;
       hold.status = "finished";
-      return;
+    } else {
+      hold.isRetrying = true;
+      this.#reopen(hold);
+      hold.future = future;
     }
-    hold.isRetrying = true;
-    this.#reopen(hold);
-    hold.future = future;
     this.send({ type: "retry", hold: hold.id });
   }
 

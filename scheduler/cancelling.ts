@@ -28,18 +28,26 @@ export function cancel(state: State, session: Session, ids: number[], reason: st
   const reach = (task: Task, outcome: Outcome) => {
     if (!affected.has(task)) affected.set(task, outcome);
   };
+  const reachDependents = (hold: Hold, outcome: Outcome) => {
+    for (const dependent of hold.task.dependents ?? []) {
+      if (wasSubmittedWith(dependent, hold)) reach(dependent, outcome);
+    }
+  };
 
   for (const id of ids) {
     const hold = session.holds.get(id);
-    if (hold?.state !== "pending") continue;
+    if (hold?.state !== "pending" && hold?.state !== "finished") continue;
     const { task } = hold;
     const outcome = cancelledOutcome(task, reason);
+    if (hold.state === "finished") {
+      hold.isOvertaken = true;
+      reachDependents(hold, outcome);
+      continue;
+    }
     cancelHold(hold, outcome);
     if (task.state === "finished") continue;
     if (!someHold(task, (other) => other.session === session && other.state !== "cancelled")) reach(task, outcome);
-    else {for (const dependent of task.dependents ?? []) {
-        if (wasSubmittedWith(dependent, hold)) reach(dependent, outcome);
-      }}
+    else reachDependents(hold, outcome);
   }
 
   // A map's iterator also visits the entries that are added on the way.
@@ -90,6 +98,7 @@ function reset(state: State, first: Task, retriable: (task: Task) => boolean, as
 
 /** Runs a failed or cancelled hold's task again. One that must not run twice fails again as it did before. */
 export function retry(state: State, hold: Hold): void {
+  hold.isOvertaken &&= false;
   if (hold.state === "pending" || (hold.state === "finished" && hold.task.state !== "failed")) return;
   const { task } = hold;
   if (task.state === "forgotten") return repeatFailure(state, hold);

@@ -11,7 +11,7 @@ import { clampChild } from "./clamp.ts";
 import { signatureOf, warnIfCrowdedOut } from "./eligibility.ts";
 import { defer, fail, raise, start } from "./graph.ts";
 import { Tally } from "./history.ts";
-import { addHold, failureOf, tellHold } from "./holds.ts";
+import { addHold, cancelledOutcome, failureOf, tellHold } from "./holds.ts";
 import { remember } from "./lifetimes.ts";
 import { tell } from "./outbox.ts";
 import { Profile } from "./profile.ts";
@@ -125,6 +125,7 @@ function resolveInput(session: Session, input: Input<number>, deps: Set<Task>, o
     }
     const { task } = hold;
     if (hold.state === "cancelled") obstacles.inherited ??= failureOf(hold);
+    else if (hold.isOvertaken) obstacles.inherited ??= cancelledOutcome(task);
     if (task.state === "forgotten") obstacles.gone ??= task.outcome;
     else if (!isActor(task)) deps.add(task);
     else obstacles.fault ??= senseless("Cannot wait for an actor as if it were a value. Pass its handle.");

@@ -122,6 +122,8 @@ export class Hold {
   state: "pending" | "finished" | "failed" | "cancelled" = "pending";
   previous: Hold | undefined;
   next: Hold | undefined;
+  /** Its session cancelled it before hearing that it had finished, and so takes it for cancelled until a retry. */
+  declare isOvertaken?: boolean;
 
   constructor(readonly session: Session, readonly id: number, public task: Task) {}
 }

@@ -75,6 +75,22 @@ test("a block with named results stops only once none of them is wanted", () => 
   rig.close();
 });
 
+test("a cancel that crosses its task's result still stops the dependents, and later ones until a retry", () => {
+  const rig = new Rig();
+  const { client } = rig;
+  const root = client.submit();
+  const before = client.submit({}, { deps: [root] });
+  rig.finish(root);
+  client.send({ type: "cancel", holds: [root] });
+  const after = client.submit({}, { deps: [root] });
+  client.send({ type: "retry", hold: root });
+  const retried = client.submit({}, { deps: [root] });
+  rig.finishAll();
+  const statuses = [before, after, retried].map((hold) => client.status(hold));
+  assert.deepEqual(statuses, ["CancelledError", "CancelledError", "finished"]);
+  rig.close();
+});
+
 test("a deferred diamond runs nothing until it is demanded, and then each node once", () => {
   const rig = new Rig();
   const { client } = rig;

@@ -236,6 +236,17 @@ test("scattering, using and releasing with no pause gives right answers", async 
   assert.deepEqual(await afar.gather(answers), answers.map((_, n) => n * 2));
 }, sandbox);
 
+test("a future that is cancelled after a long loop of submits is no input until it is retried", async (afar) => {
+  await afar.submit(add, 0, 0);
+  const root = afar.submit(add, 1, 1);
+  const others = Array.from({ length: crowd(3_000) }, (_, n) => afar.submit(add, n, 1));
+  root.cancel();
+  assert.ok(await failure(afar.submit(add, root, 1)) instanceof CancelledError);
+  await afar.gather(others);
+  root.retry();
+  assert.equal(await afar.submit(add, root, 1), 3);
+}, sandbox);
+
 test("long chains and wide fan-ins finish, fail and cancel", async (afar) => {
   const size = crowd(3_000);
   const chain = (first) => Array.from({ length: size }).reduce((last) => afar.submit(add, last, 1), first);
