@@ -1,4 +1,4 @@
-import type { ClientEvent, ClientLink } from "../wire/client_messages.ts";
+import type { ClientEvent, ClientLink, ClientMessage } from "../wire/client_messages.ts";
 import type { WorkerOffer } from "../wire/tasks.ts";
 import type { WorkerLink } from "../wire/worker_messages.ts";
 import { Worker } from "../worker/worker.ts";
@@ -6,11 +6,15 @@ import { Hub } from "./hub.ts";
 import { KeepAlive } from "./keep_alive.ts";
 import { spawn } from "./spawn.ts";
 
+const hasDependencies = (message: ClientMessage): boolean =>
+  message.type === "submit" && (message.program?.deps !== undefined || message.calls.some(({ deps }) => deps));
+
 /** A scheduler and its workers in this process, talking by plain calls. */
 export class EmbeddedCluster {
   readonly hub: Hub = new Hub({ workersMayJoin: false });
   readonly workers: Map<string, Worker> = new Map();
   #sessions = 0;
+  #hasSentGraph = false;
   #undelivered: (() => void)[] | undefined;
 
   constructor(offers: WorkerOffer[]) {
@@ -48,7 +52,7 @@ export class EmbeddedCluster {
       session,
       listen: (receive) => hub.addClient(session, (events) => this.#deliver(receive, events)),
       send: (messages, isMidTick) => {
-        if (isMidTick) this.#keepWorkersFed();
+        if (isMidTick) this.#keepWorkersFed(messages);
         hub.fromClient(session, messages);
         hub.flush();
       },
@@ -68,15 +72,18 @@ export class EmbeddedCluster {
   }
 
   /** A loop of submits lets no message in, so threads would soon run dry. Futures still settle only once it is over. */
-  #keepWorkersFed(): void {
+  #keepWorkersFed(messages: ClientMessage[]): void {
     if (!this.#undelivered) {
       const undelivered: (() => void)[] = this.#undelivered = [];
       Promise.resolve().then(() => {
         for (const deliver of undelivered) deliver();
         this.#undelivered = undefined;
+        this.#hasSentGraph = false;
       });
     }
-    for (const worker of this.workers.values()) worker.poll();
+    // A future that still looks pending may yet be cancelled, so none of its dependents may finish in this tick.
+    if (!this.#hasSentGraph) { for (const worker of this.workers.values()) worker.poll(); }
+    this.#hasSentGraph ||= messages.some(hasDependencies);
   }
 
   #deliver(receive: (events: ClientEvent[]) => void, events: ClientEvent[]): void {
