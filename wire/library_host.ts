@@ -51,6 +51,18 @@ export function processFor(id: string): object {
       throw error;
     }
   };
-  const env = new Proxy(real.env, { get: (_, name) => read(name), has: (_, name) => read(name) !== undefined });
-  return Object.assign(Object.create(real), { env, version: "", emitWarning() {} });
+  // The target is not `real.env`: the engine checks each answer against the target, and that read would be refused.
+  const env = new Proxy({}, {
+    get: (_, name) => read(name),
+    has: (_, name) => read(name) !== undefined,
+    set: (_, name, value) => Reflect.set(real.env, name, value),
+    defineProperty: (_, name, property) => Reflect.defineProperty(real.env, name, property),
+    deleteProperty: (_, name) => Reflect.deleteProperty(real.env, name),
+    ownKeys: () => Reflect.ownKeys(real.env),
+    getOwnPropertyDescriptor: (_, name) =>
+      read(name) === undefined ? undefined : Reflect.getOwnPropertyDescriptor(real.env, name),
+  });
+  // A package that finds no `stdout` falls back on `console`.
+  const streams = { stdout: undefined, stderr: undefined };
+  return Object.assign(Object.create(real), { env, version: "", emitWarning() {} }, streams);
 }
