@@ -1,6 +1,6 @@
 /** Encodes functions, classes and what packages export. */
 import { type AnyFunction, type CaptureContext, type Closure, IMPORT_NAME } from "../code.ts";
-import { afarErrors } from "../errors.ts";
+import { afarErrors, MissingBindingError } from "../errors.ts";
 import type { Library } from "../library.ts";
 import { hasPrivateState } from "../revive.ts";
 import { Flag } from "../value.ts";
@@ -14,6 +14,9 @@ const nothingSupplied: CaptureContext = {
   supplied: { has: () => false, get: () => undefined, names: () => [] },
   native: false,
 };
+
+const PRIVATE_CODE = "it is code whose variables a task cannot read, such as a class that a package keeps to itself. " +
+  "Send plain data, such as a string or what `toJSON()` gives.";
 
 const errorClasses = new Map<unknown, string>(Object.entries(afarErrors).map(([name, Class]) => [Class, name]));
 
@@ -78,10 +81,19 @@ export class CodeEncoder {
 
   /** Whether a class can be read. An error whose class cannot still travels, as its nearest built-in. */
   canSend(fn: AnyFunction | undefined): boolean {
-    const { realm, capturing } = this.#encoder.options;
+    const { realm } = this.#encoder.options;
     if (!fn || errorClasses.has(fn) || functionPath(fn)) return false;
-    return realm.importOf(fn) !== undefined ||
-      typeof realm.capture().readFunction(fn, false, capturing ?? nothingSupplied) !== "string";
+    if (realm.importOf(fn)) return true;
+    const closure = this.#closureOf(fn, false);
+    if (typeof closure === "string") return false;
+    // A package may add members to a class that is itself empty, as zod does.
+    const isPrivate = (part: unknown) =>
+      typeof part === "function" && !realm.importOf(part) &&
+      this.#closureOf(part as AnyFunction, false, fn.prototype) === PRIVATE_CODE;
+    return realm.kind === "caller" ||
+      !closure.members?.some((key) =>
+        Object.values(Object.getOwnPropertyDescriptor(fn.prototype, key)!).some(isPrivate)
+      );
   }
 
   /** Reads the functions found so far, and says whether there were any. */
@@ -95,6 +107,18 @@ export class CodeEncoder {
   /** Gives a cell to each variable that one function assigns and another can see. */
   shareVariables(): void {
     if (this.#records.size > 1) assignCells(this.#records, this.#encoder.options.realm.capture());
+  }
+
+  /** Reads a function, or says why it cannot be sent. */
+  #closureOf(fn: AnyFunction, isEntry: boolean, holder?: object): Closure | string {
+    const { realm, capturing } = this.#encoder.options;
+    try {
+      return realm.capture().readFunction(fn, isEntry, capturing ?? nothingSupplied, holder);
+    } catch (error) {
+      // That error's advice is for a call. A result has no `scope`, and a task no flags.
+      if (error instanceof MissingBindingError && realm.kind !== "caller" && !capturing) return PRIVATE_CODE;
+      throw error;
+    }
   }
 
   #describeKnown(node: number, fn: AnyFunction): Description | undefined {
@@ -131,14 +155,14 @@ export class CodeEncoder {
   }
 
   #read(node: number, fn: AnyFunction): void {
-    const { table, options: { realm, entry, capturing, resolve }, parts } = this.#encoder;
+    const { table, options: { realm, entry, resolve }, parts } = this.#encoder;
     const isEntry = node === 0 && entry !== undefined;
     if (!(isEntry && entry.closure) && this.visitImport(node, fn)) return;
     if (realm.isProxy(fn)) throw table.refusal(node, "it is a Proxy. Send the function behind it.");
     if (realm.isHostClass(fn)) throw table.refusal(node, "it belongs to this runtime. Import it inside the block.");
     const holder = table.holderOf(node);
     const closure = (isEntry && entry.closure) || refusedTypes.get(Object.getPrototypeOf(fn)) ||
-      realm.capture().readFunction(fn, isEntry, capturing ?? nothingSupplied, holder);
+      this.#closureOf(fn, isEntry, holder);
     if (typeof closure === "string") throw table.refusal(node, adviceForField(fn, holder, closure) ?? closure);
 
     if (isEntry) entry.read = closure;

@@ -11,8 +11,10 @@ const webNames = ["URL", "URLSearchParams", "DOMException"];
 const coderNames = ["TextEncoder", "TextDecoder"];
 /** Classes of the sandbox whose instances travel as plain data, as a block may well end in one. */
 const recordNames = ["Stats", "Dirent", "Timeout"];
-/** What an error holds without listing it. Runtimes add others, such as line numbers, that mean nothing elsewhere. */
+/** What any error may hold without listing it. */
 const hiddenErrorKeys = ["stack", "message", "name", "cause", "errors", "error", "suppressed"];
+/** What runtimes add to an error, and means nothing elsewhere. */
+const placeKey = /^(line|column|original(Line|Column)|sourceURL|fileName|(line|column)Number)$/;
 
 const globals = globalThis as unknown as Record<string, AnyFunction | undefined>;
 
@@ -179,6 +181,22 @@ function printedFieldsOf(object: object): object {
   return typeof fieldsOf === "function" && !classOfPrototype(object) ? fieldsOf(object) : object;
 }
 
+/** Whether a value is made of primitives, dates, arrays and plain objects alone, and so is sure to travel. */
+function isSimpleData({ options: { realm } }: Encoder, root: unknown): boolean {
+  const values = new Set([root]);
+  for (const value of values) {
+    if (typeof value === "function" || typeof value === "symbol") return false;
+    if (typeof value !== "object" || value === null) continue;
+    if (value === globalThis || realm.isProxy(value)) return false;
+    if (![Object.prototype, Array.prototype, Date.prototype].includes(Object.getPrototypeOf(value))) return false;
+    for (const property of Object.values(Object.getOwnPropertyDescriptors(value))) {
+      if (!("value" in property)) return false;
+      values.add(property.value);
+    }
+  }
+  return true;
+}
+
 /** Sorts own properties into the shell and the extras. */
 function encodeProperties(encoder: Encoder, node: number, object: object, builtin: Builtin): number | undefined {
   const { sketch } = encoder.options;
@@ -191,9 +209,10 @@ function encodeProperties(encoder: Encoder, node: number, object: object, builti
     if (!property || (typeof key === "symbol" && !(exact && symbolName(key)))) continue;
     const read = () => sketch ? readForPrinting(object, key) : (object as Record<PropertyKey, unknown>)[key];
     if (!property.enumerable && builtin.kind === "Error") {
-      if (hiddenErrorKeys.includes(key as string)) {
-        extras.push([key, { value: read(), writable: true, configurable: true }]);
-      }
+      // Other hidden fields are kept if they are data, as zod's `issues` is, and not a package's machinery.
+      const isKept = typeof key === "string" && (hiddenErrorKeys.includes(key) ||
+        ("value" in property && !placeKey.test(key) && isSimpleData(encoder, property.value)));
+      if (isKept) extras.push([key, { value: read(), writable: true, configurable: true }]);
     } else if (!property.enumerable && (!exact || builtin.kind !== "Object")) {
       continue;
     } else if (
