@@ -10,11 +10,12 @@ import { gatherLibrary, resolveImport } from "../scope/library/gather.ts";
 import { isBuiltIn } from "../scope/runtime.ts";
 import { codec } from "../wire/codec/codec.ts";
 import type { Identities, Realm } from "../wire/codec/realm.ts";
-import { AfarError } from "../wire/errors.ts";
+import { AfarError, NotSerializableError } from "../wire/errors.ts";
 import { blockExports, hostRealmBase, packValue } from "../wire/host_realm.ts";
 import { existsSync, realpathSync } from "../wire/lazy_builtins.ts";
 import { packageOf } from "../wire/library.ts";
 import { unpack } from "../wire/packing.ts";
+import { isPermitted } from "../wire/permissions.ts";
 import { asCompleted } from "./as_completed.ts";
 import { countDisplay, wantsDisplay, watchSession } from "./display/cells.ts";
 import { printOutput } from "./display/output.ts";
@@ -75,6 +76,12 @@ const host: HostAbilities = {
     bytes === other.bytes || (bytes.length === other.bytes.length && Buffer.compare(bytes, other.bytes) === 0),
   resolve: resolveImport,
   noteImportsAt: (site) => callerPlaces(site).filter(({ file }) => noteImports(file)).length > 0,
+  explainRefusal(error) {
+    const isInHelper = error instanceof NotSerializableError && error.path.includes(" > ");
+    if (!isInHelper || isPermitted({ name: "read" })) return error;
+    const advice = "If it is part of an npm package, run Deno with --allow-read, so that afar can send the package.";
+    return new NotSerializableError(`${error.message}\n${advice}`, error.path);
+  },
   mayImport(specifier, importer, allow) {
     const file = resolveImport(specifier, importer);
     if (file === undefined) return false;

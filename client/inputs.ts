@@ -122,7 +122,7 @@ export class Inputs {
     } catch (error) {
       // What came by `scope` or as an argument may be from a package that only the calling file imports.
       if (host?.noteImportsAt(options.capturing?.site)) return this.prepare(value, options);
-      throw error;
+      throw host ? host.explainRefusal(error) : error;
     }
     const pins = inherited ? [...encoded.pins ?? [], ...inherited] : encoded.pins;
     const functions = functionsOf(encoded);

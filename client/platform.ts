@@ -31,6 +31,8 @@ export interface HostAbilities {
   resolve(specifier: string, importer: string): string | undefined;
   /** Learns what the calling file imports, which is slow, and says whether any of that was news. */
   noteImportsAt(site: Error | undefined): boolean;
+  /** Adds to an encoder's error if this process could not tell a package's code from the user's. */
+  explainRefusal(error: unknown): unknown;
   /** Whether a string block may import this: an installed package, a built-in, or a file that it is granted to read. */
   mayImport(specifier: string, importer: string, allow: Allow | undefined): boolean;
   gather(specifier: string, importer: string): Promise<Library>;

@@ -7,7 +7,7 @@ import { linearRegression } from "simple-statistics";
 import { z } from "zod";
 import { median } from "./fixtures/libraries/passes_on.ts";
 import { projects } from "./fixtures/libraries/project.ts";
-import { conformanceSuite, failure, root, runFile, test } from "./harness.ts";
+import { conformanceSuite, failure, isBun, root, runFile, test } from "./harness.ts";
 
 const conformance = conformanceSuite();
 const project = projects();
@@ -64,7 +64,7 @@ conformance("a library is not evaluated again for each task", async (afar) => {
 }, { cluster: { threads: 1 } });
 
 conformance("a library is not evaluated again for another block, whatever else that uses", async (afar) => {
-  const blocks = [
+  const blocks: (() => Promise<unknown[]>)[] = [
     async () => [(await import("./fixtures/libraries/stamp.ts")).stamp, btoa("a")],
     async () => [(await import("./fixtures/libraries/stamp.ts")).stamp, new Headers().has("a")],
   ];
@@ -97,3 +97,55 @@ test("a package that needs the host points to native isolation, where it works",
   const { stdout, stderr } = await runFile(join(folder, "main.ts"));
   assert.match(stdout, /'hostly' needs 'node:os'.*isolation: "native".*\ntrue\n/, stderr);
 });
+
+/** Runs statements beside a package whose exports are `kit`, and gives what they print. */
+async function printedWith(source: string, statements: string, flags?: string[]): Promise<string> {
+  const folder = project({
+    "node_modules/kit/package.json": { name: "kit", type: "module" },
+    "node_modules/kit/index.js": source,
+    "main.ts": `import { afar } from ${JSON.stringify(join(root, "mod.ts"))};
+      import { kit } from "./node_modules/kit/index.js";
+      ${statements}`,
+  });
+  const { stdout, stderr } = await runFile(join(folder, "main.ts"), { flags });
+  return stdout + stderr;
+}
+
+test("to a package, a variable of the environment is unset unless it is granted or assigned", async () => {
+  const printed = await printedWith(
+    `const mode = process.env.NODE_ENV;
+    export function kit() {
+      const { env } = process;
+      env.OWN = 1;
+      return [mode, env.HOME, "HOME" in env, Object.hasOwn(env, "HOME"), typeof env.PATH, Object.keys(env), env.OWN];
+    }`,
+    'console.log(JSON.stringify(await afar.with({ allow: { env: ["PATH"] } }).get(() => kit())));',
+  );
+  assert.equal(printed, '[null,null,false,false,"string",["PATH","OWN"],"1"]\n');
+});
+
+conformance("a package's error keeps the data that it does not list, thrown or returned", async (afar) => {
+  const parse = () => z.object({ n: z.number() }).safeParse({ n: "1" });
+  const { issues } = parse().error!;
+  assert.deepEqual((await afar.get(parse)).error?.issues, issues);
+  assert.deepEqual((await failure(afar.get(() => Promise.reject(parse().error)))).issues, issues);
+});
+
+test("a result of a class that a package keeps to itself is refused with its path", async () => {
+  const printed = await printedWith(
+    "const offset = 9; class Zone { offset() { return offset } } export const kit = () => ({ zone: new Zone() });",
+    "await afar.get(() => kit()).catch((error) => console.log(error.name, error.message));",
+  );
+  assert.match(printed, /^NotSerializableError Cannot send result\.zone.*keeps to itself.*Send plain data/);
+});
+
+if (!isBun) {
+  test("a package that Deno may not read is refused with the flag to add", async () => {
+    const printed = await printedWith(
+      "const root = globalThis; export const kit = () => root.Math.PI;",
+      "await afar.get(() => kit()).catch((error) => console.log(error.message));",
+      ["--allow-sys"],
+    );
+    assert.match(printed, /run Deno with --allow-read/);
+  });
+}
