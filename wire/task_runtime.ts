@@ -34,6 +34,8 @@ export interface RuntimeHost {
 
 type Callable = (...args: unknown[]) => unknown;
 
+const UNFINISHED_WRITE = "afar: a task ended before its change to a file did, so that may be lost. Await the call.";
+
 /** Much quicker than spreading in QuickJS. */
 const { apply } = Reflect;
 
@@ -59,6 +61,8 @@ export class TaskRuntime {
    * calls of the same lane, so two actors can call each other to any depth.
    */
   lane = 0;
+  /** The changes to files that a sandbox has begun and not finished. They stop when its task ends. */
+  openWrites = 0;
   #host: RuntimeHost;
   #client: TaskClient | undefined;
   #program: unknown;
@@ -115,7 +119,8 @@ export class TaskRuntime {
         ? apply(program, undefined, list)
         : this.#invoke(member === undefined ? "call" : "method", member!, list);
       const type = typeof result;
-      if ((type === "number" || type === "string" || type === "boolean" || result === undefined) && !this.#client) {
+      const isPrimitive = type === "number" || type === "string" || type === "boolean" || result === undefined;
+      if (isPrimitive && !this.#client && this.openWrites === 0) {
         this.#openCalls--;
         return result;
       }
@@ -190,6 +195,7 @@ export class TaskRuntime {
       if (kind === "actor") results = [];
       else if (kind === "bundle") results = this.#encodeNamed(value as unknown[]);
       else results = [this.encode(value, { name: "result" })];
+      if (this.openWrites > 0 && !this.#actor) console.error(UNFINISHED_WRITE);
       this.#client?.flush();
       this.#host.finish(call, results);
       this.#openCalls--;

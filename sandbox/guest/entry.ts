@@ -94,6 +94,10 @@ export function start(call: number, kind: TaskKind, member?: string, args?: Part
   runtime.start(call, kind, member, args, deps);
 }
 
+export function countWrites(change: number): void {
+  runtime.openWrites += change;
+}
+
 export function stash(parts: Parts): void {
   client().stash(parts);
 }

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { readFileSync, writeFileSync } from "node:fs";
+import { unlink, writeFile } from "node:fs/promises";
 import { CancelledError, currentTask, LimitError, MemoryLimitError, TaskTimeoutError } from "../../mod.ts";
 import { conformanceSuite, eventually, failure, temporaryFolder } from "../harness.ts";
 
@@ -99,6 +100,20 @@ test("timers left behind never fire", async (afar) => {
   await watched.get(() => sleep(50));
   assert.deepEqual(lines, []);
 }, { cluster: { threads: 1 } });
+
+test("a task that ends without awaiting a change to a file says so, and one that awaits it does not", async (afar) => {
+  const lines = [];
+  const watched = afar.with({ onOutput: ({ text }) => lines.push(text) });
+  await watched.get(() => writeFile("refused", "x").catch(() => {}));
+  assert.deepEqual(lines, []);
+  await watched.get(() => void writeFile("refused", "x"));
+  await watched.submit((name) => void unlink(name), "refused");
+  assert.equal(lines.join("").match(/may be lost\. Await the call/g).length, 2);
+}, sandbox);
+
+test("writing to process.stdout points to console.log", async (afar) => {
+  assert.match((await failure(afar.get('process.stdout.write("x")'))).message, /Use console\.log/);
+}, sandbox);
 
 test("an exception in a timer fails its own task alone", async (afar) => {
   const bystander = afar.run(() => sleep(100).then(() => "fine"));

@@ -3,7 +3,7 @@ import { TextDecoder } from "../web/encoding.ts";
 import { lacks } from "../web/lacks.ts";
 import { Buffer } from "./buffer.ts";
 import { type Description, type Stats, statsOf } from "./file_entries.ts";
-import { ask, askContent, contentOf, type FileOptions, optionsOf, pieceOf } from "./file_requests.ts";
+import { ask, askContent, changing, contentOf, type FileOptions, optionsOf, pieceOf } from "./file_requests.ts";
 
 type Position = number | bigint | null;
 type Span = { offset?: number; length?: number; position?: Position };
@@ -55,7 +55,7 @@ export class FileHandle {
     const { bytes, position } = typeof data === "string"
       ? { bytes: pieceOf(data, second as string), position: positionOf(first as Position) }
       : spanOf(data, first, second as number, third);
-    await ask("write", [this.#id, bytesToSend(bytes), position]);
+    await changing(() => ask("write", [this.#id, bytesToSend(bytes), position]));
     return { bytesWritten: bytes.length, buffer: data };
   }
 
@@ -65,7 +65,7 @@ export class FileHandle {
 
   async writeFile(data: unknown, options?: string | FileOptions): Promise<void> {
     const { encoding, signal } = optionsOf(options);
-    await ask("write", [this.#id, await contentOf(data, encoding), null], signal);
+    await changing(async () => await ask("write", [this.#id, await contentOf(data, encoding), null], signal));
   }
 
   appendFile(data: unknown, options?: string | FileOptions): Promise<void> {

@@ -1,5 +1,5 @@
 // What `node:fs/promises` and its file handles share.
-import { callHost } from "../host.ts";
+import { callHost, load } from "../host.ts";
 import type { AbortSignal } from "../web/abort.ts";
 import { askUnlessAborted } from "../web/abortable.ts";
 import { bytesToSend, joinBytes } from "../web/bytes.ts";
@@ -23,6 +23,17 @@ export async function ask<Answer>(operation: string, args: unknown[], signal?: A
     return (await askUnlessAborted("file", [operation, ...args], signal) ?? undefined) as Answer;
   } catch (error) {
     throw signal?.aborted ? abortError(signal) : error;
+  }
+}
+
+/** Counts a change to a file while it runs, so that a task which ends without awaiting it can say so. */
+export async function changing<Answer>(change: () => Promise<Answer>): Promise<Answer> {
+  const { countWrites } = load("sandbox/guest/entry.ts") as { countWrites(change: number): void };
+  countWrites(1);
+  try {
+    return await change();
+  } finally {
+    countWrites(-1);
   }
 }
 

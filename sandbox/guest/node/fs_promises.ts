@@ -2,7 +2,7 @@ import { load } from "../host.ts";
 import { lacks } from "../web/lacks.ts";
 import { type Description, Dirent, statsOf } from "./file_entries.ts";
 import type * as Handles from "./file_handle.ts";
-import { ask, askContent, contentOf, type FileOptions, optionsOf, pathOf } from "./file_requests.ts";
+import { ask, askContent, changing, contentOf, type FileOptions, optionsOf, pathOf } from "./file_requests.ts";
 import type Path from "node:path";
 
 type Options = string | FileOptions | null;
@@ -13,9 +13,14 @@ const absent = "chmod chown cp glob lchown link lutimes mkdtemp opendir readlink
 const askAbout = async <Answer = void>(operation: string, path: unknown, ...args: unknown[]) =>
   await ask<Answer>(operation, [pathOf(path), ...args]);
 
+const change = <Answer = void>(operation: string, path: unknown, ...args: unknown[]) =>
+  changing(() => askAbout<Answer>(operation, path, ...args));
+
 const writer = (usualFlag: string) => async (path: unknown, data: unknown, options?: Options) => {
   const { encoding, flag = usualFlag, mode = null, signal } = optionsOf(options);
-  await ask("writeFile", [pathOf(path), flag, mode, await contentOf(data, encoding)], signal);
+  await changing(async () =>
+    await ask("writeFile", [pathOf(path), flag, mode, await contentOf(data, encoding)], signal)
+  );
 };
 
 const describer = (operation: string) => async (path: unknown, options?: { bigint?: boolean }) =>
@@ -52,13 +57,13 @@ export default {
 
   mkdir(path: unknown, options?: number | { recursive?: boolean; mode?: number }) {
     const { recursive = false, mode = null } = typeof options === "number" ? { mode: options } : options ?? {};
-    return askAbout<string | undefined>("mkdir", path, recursive, mode);
+    return change<string | undefined>("mkdir", path, recursive, mode);
   },
-  rm: (path: unknown, { recursive = false, force = false } = {}) => askAbout("rm", path, recursive, force),
-  rmdir: (path: unknown) => askAbout("rmdir", path),
-  unlink: (path: unknown) => askAbout("unlink", path),
-  rename: async (from: unknown, to: unknown) => await askAbout("rename", from, pathOf(to)),
-  copyFile: async (from: unknown, to: unknown, mode = 0) => await askAbout("copyFile", from, pathOf(to), mode),
+  rm: (path: unknown, { recursive = false, force = false } = {}) => change("rm", path, recursive, force),
+  rmdir: (path: unknown) => change("rmdir", path),
+  unlink: (path: unknown) => change("unlink", path),
+  rename: async (from: unknown, to: unknown) => await change("rename", from, pathOf(to)),
+  copyFile: async (from: unknown, to: unknown, mode = 0) => await change("copyFile", from, pathOf(to), mode),
 
   async open(path: unknown, flag?: string, mode?: number) {
     const { FileHandle } = load("sandbox/guest/node/file_handle.ts") as typeof Handles;

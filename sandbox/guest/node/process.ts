@@ -45,6 +45,8 @@ export const process = {
     checkCallback(callback);
     Promise.resolve().then(() => guarded(() => callback(...args)));
   },
+  stdout: { write: lacks("process.stdout.write", "console.log") },
+  stderr: { write: lacks("process.stderr.write", "console.error") },
   exit: lacks("process.exit", "return or throw"),
 };
 
