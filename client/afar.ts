@@ -3,7 +3,7 @@ import { show } from "../wire/units.ts";
 import { startActor } from "./actor.ts";
 import { type Cluster, ClusterView } from "./cluster_view.ts";
 import { Channel, ClusterEvent, Queue, Semaphore, Variable } from "./coordination.ts";
-import { type Future, HeldFuture } from "./future.ts";
+import { bindingOf, type Future, HeldFuture } from "./future.ts";
 import { gather } from "./gather.ts";
 import { mapStream, type MapStreamOptions } from "./map_stream.ts";
 import {
@@ -120,7 +120,11 @@ export class Afar implements AsyncDisposable {
     items: Iterable<Item | Future<Item>> | Iterable<NoInfer<Argument<Item>>>,
   ): Future<Awaited<Result>>[] {
     if (typeof items?.[Symbol.iterator] !== "function") {
-      const fix = typeof items === "function" ? "The function comes first." : "For an async source, use mapStream.";
+      const fix = typeof items === "function"
+        ? "The function comes first."
+        : "then" in Object(items)
+        ? "Await it first."
+        : "Give an array, or use mapStream for an async source.";
       throw new TypeError(`Cannot map over ${show(items)}, as it is not iterable. ${fix}`);
     }
     if (arguments.length > 2 || (fn?.name === "" && fn.length > 1)) {
@@ -187,6 +191,9 @@ export class Afar implements AsyncDisposable {
 
   /** A value that every client and block can reach by name. */
   variable<T = unknown>(name: string): Variable<T> {
+    if (arguments.length > 1) {
+      throw new TypeError("Cannot give a variable its value as it is made. Use await afar.variable(name).set(value).");
+    }
     return new Variable(this.#session, name);
   }
 
@@ -218,6 +225,10 @@ export class Afar implements AsyncDisposable {
 
   /** Cancels what this `Afar`, and those made from it by `with`, have pending. */
   cancel(): void {
+    // An event's listener is given an argument too, so only futures are taken for a mistake.
+    if ([...arguments].flat().some(bindingOf)) {
+      throw new TypeError("Cannot cancel chosen futures by afar.cancel(), which cancels all. Use future.cancel().");
+    }
     const own = this.#submitter.settings;
     const isOwn = (settings: Settings | undefined) => {
       while (settings && settings !== own) settings = settings.parent;

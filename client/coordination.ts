@@ -1,5 +1,6 @@
 /** Variables, queues, locks, events and channels. Each is only a name: its state is the scheduler's. */
 import { show } from "../wire/units.ts";
+import type { Future } from "./future.ts";
 import { iterate } from "./iterate.ts";
 import { checkCount } from "./options.ts";
 import { signalOf, type WaitOptions } from "./requests.ts";
@@ -40,7 +41,7 @@ export class Variable<T = unknown> {
   }
 
   /** Gives it a copy of this value. */
-  async set(value: T, options?: WaitOptions): Promise<void> {
+  async set(value: T | Future<T>, options?: WaitOptions): Promise<void> {
     await this.#session.requests.data({
       op: "variable-set",
       name: this.name,
@@ -77,7 +78,7 @@ export class Queue<T = unknown> implements AsyncIterable<Awaited<T>> {
   }
 
   /** Adds an item, waiting while the queue is full. */
-  async put(item: T, options?: WaitOptions): Promise<void> {
+  async put(item: T | Future<T>, options?: WaitOptions): Promise<void> {
     const value = this.#session.encode(item, "item");
     await this.#session.requests.data(
       { op: "queue-put", name: this.name, value, capacity: this.#capacity },

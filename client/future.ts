@@ -168,6 +168,10 @@ export class HeldFuture<T = unknown> implements Future<T> {
     throw new TypeError("Cannot compute with a future here. Await it, or use it inside a block, which gets its value.");
   }
 
+  toJSON(): never {
+    throw new TypeError("Cannot write a future as JSON. Await it, or use afar.gather on what holds it.");
+  }
+
   [Symbol.dispose](): void {
     this.release();
   }

@@ -31,6 +31,8 @@ export async function gather(structure: unknown): Promise<unknown> {
     if (bindingOf(value)) {
       replacements.set(value, undefined);
       futures.push(value as HeldFuture);
+    } else if (value instanceof Promise) {
+      throw new TypeError("Cannot gather a promise. Use run or submit in place of get, or use Promise.all.");
     } else if (isContainer(value)) {
       const copy = emptyLike(value);
       replacements.set(value, copy);

@@ -76,14 +76,15 @@ function subjectOf({ name }: Code, role: Role, place: string | undefined): strin
   return `Cannot ${role === "helper" ? "send" : "run"} ${what}${place ? ` at ${place}` : ""}`;
 }
 
+const HOST_GLOBAL =
+  /^(Deno|Bun|Buffer|require|Web(Assembly|Socket)|navigator|__(dir|file)name|Blob|File|FormData|Temporal|URLPattern|(Readable|Writable|Transform|(Dec|C)ompression)Stream)$/;
+
 function missingError(subject: string, role: Role, missing: string[], advice: string | undefined): Error {
   const [verb, them] = missing.length === 1 ? ["is", "it"] : ["are", "them"];
   const scope = `{ ${missing.join(", ")} }`;
   const fix = role === "block" ? `afar.run(block, ${scope})` : `afar.with({ scope: ${scope} })`;
   const message = `${subject} as it uses ${listOf(missing)}, which ${verb} not bound.\nPass ${them}: ${fix}`;
-  const host = missing.find((name) =>
-    /^(Deno|Bun|Buffer|require|WebAssembly|WebSocket|navigator|__dirname)$/.test(name)
-  );
+  const host = missing.find((name) => HOST_GLOBAL.test(name));
   if (host) {
     const way = host === "Buffer" ? 'import it from "node:buffer"' : 'use isolation: "native" for code that you trust';
     return new MissingBindingError(`${message}\nIf you mean the runtime's own ${host}, ${way}.`, missing);

@@ -229,6 +229,18 @@ test("bad options and arguments say what is wanted", async (afar) => {
   assert.equal((await failure(afar.get("1 +"))).name, "SyntaxError");
 }, { only: "sandbox" });
 
+test("calls that would quietly do something else are refused, with the call that was meant", async (afar) => {
+  const [one, two] = [afar.run(() => 1), afar.run(() => 2)];
+  assert.throws(() => afar.cancel(one), /future\.cancel\(\)/);
+  assert.throws(() => afar.cancel([one]), /future\.cancel\(\)/);
+  assert.throws(() => afar.variable("count", 0), /\.set\(value\)/);
+  assert.throws(() => JSON.stringify({ one }), /Await it/);
+  assert.throws(() => afar.map((n) => n, one), /Await it first/);
+  assert.match((await failure(afar.gather({ list: [Promise.resolve(1)] }))).message, /Promise\.all/);
+  assert.match((await failure(afar.get("new Blob([])"))).message, /isolation: "native"/);
+  assert.deepEqual(await afar.gather([one, two]), [1, 2]);
+}, { only: "sandbox" });
+
 test("closing cancels what is pending, and later calls say so", async (afar) => {
   const waiting = afar.run(() => afar.event("never").wait());
   await afar.close();
