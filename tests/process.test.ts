@@ -8,7 +8,7 @@ const run = (source, options?) => runScript(imports + source, options);
 
 test("a script ends without close, but waits for work that is pending", async () => {
   const { stdout, stderr, code } = await run(`
-    console.log(await afar.gather(Array.from({ length: 50 }, (_, i) => afar.get(() => i))).then(Promise.all.bind(Promise)).then((all) => all.length));
+    console.log(await Promise.all(Array.from({ length: 50 }, (_, i) => afar.get(() => i))).then((all) => all.length));
     afar.run(async () => {
       await new Promise((resolve) => setTimeout(resolve, 200));
       console.log("waited for");
