@@ -14,7 +14,7 @@ function emptyLike(container: Container): Container {
   return container instanceof Set ? new Set() : Object.create(Object.getPrototypeOf(container));
 }
 
-/** A copy of a structure, with each future in it replaced by its value. Cycles and shared parts stay as they are. */
+/** A copy of a structure, with each future or promise replaced by its value. Cycles and shared parts are kept. */
 export async function gather(structure: unknown): Promise<unknown> {
   // The commonest structure is what `map` gives, and it can be long.
   if (
@@ -26,13 +26,15 @@ export async function gather(structure: unknown): Promise<unknown> {
   const replacements = new Map<unknown, unknown>();
   const containers: [copy: Container, entries: [unknown, unknown][]][] = [];
   const futures: HeldFuture[] = [];
+  const promises: Promise<unknown>[] = [];
   const visit = (value: unknown) => {
     if (Object(value) !== value || replacements.has(value)) return;
     if (bindingOf(value)) {
       replacements.set(value, undefined);
       futures.push(value as HeldFuture);
     } else if (value instanceof Promise) {
-      throw new TypeError("Cannot gather a promise. Use run or submit in place of get, or use Promise.all.");
+      replacements.set(value, undefined);
+      promises.push(value);
     } else if (isContainer(value)) {
       const copy = emptyLike(value);
       replacements.set(value, copy);
@@ -45,8 +47,12 @@ export async function gather(structure: unknown): Promise<unknown> {
   visit(structure);
   for (const [, entries] of containers) for (const [key, value] of entries) visit(key), visit(value);
 
-  const values = await HeldFuture.results(futures.map((future) => bindingOf(future)!.future));
+  const [values, promised] = await Promise.all([
+    HeldFuture.results(futures.map((future) => bindingOf(future)!.future)),
+    Promise.all(promises),
+  ]);
   futures.forEach((future, index) => replacements.set(future, values[index]));
+  promises.forEach((promise, index) => replacements.set(promise, promised[index]));
   const replace = (value: unknown) => replacements.has(value) ? replacements.get(value) : value;
   for (const [copy, entries] of containers) {
     for (const [key, item] of entries) {

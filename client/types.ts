@@ -40,15 +40,17 @@ export type Arguments<List extends readonly unknown[]> = { [Index in keyof List]
  * console.log(done.answer + 1); // 43
  * ```
  */
-export type Gathered<T> = T extends Future<infer Value> ? Value
+export type Gathered<T> = Replaced<T, Future | Promise<unknown>>;
+
+type Replaced<T, Pending> = T extends Pending ? Awaited<T>
   : T extends Leaf ? T
-  : T extends Map<infer Key, infer Value> ? Map<Gathered<Key>, Gathered<Value>>
-  : T extends Set<infer Value> ? Set<Gathered<Value>>
-  : T extends object ? { -readonly [Key in keyof T]: Gathered<T[Key]> }
+  : T extends Map<infer Key, infer Value> ? Map<Replaced<Key, Pending>, Replaced<Value, Pending>>
+  : T extends Set<infer Value> ? Set<Replaced<Value, Pending>>
+  : T extends object ? { -readonly [Key in keyof T]: Replaced<T[Key], Pending> }
   : T;
 
 /** What a function gets for these arguments. */
-export type Values<Given extends unknown[]> = { [Index in keyof Given]: Gathered<Given[Index]> };
+export type Values<Given extends unknown[]> = { [Index in keyof Given]: Replaced<Given[Index], Future> };
 
 /**
  * What a block gives. One with no `return` gives its last assignment, which no type can tell.

@@ -61,7 +61,7 @@ test("the tarball runs blocks, libraries and the command", async () => {
 test("the tarball has types that TypeScript and Deno accept", async () => {
   const project = await tarballProject();
   const tsc = [runtime, join(root, "node_modules/typescript/bin/tsc"), "--noEmit", "--strict"];
-  const target = ["--module", "nodenext", "--target", "esnext"];
+  const target = ["--module", "nodenext", "--target", "es2022"];
   await project.run(isBun ? [...tsc, ...target, "typed.ts"] : [runtime, "check", "typed.ts"]);
 });
 

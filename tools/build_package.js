@@ -13,6 +13,9 @@ const PUBLIC = ["mod.ts", "server.ts", "cli.ts", "scope/register.ts"];
 /** What `mainModuleUrl` is asked for. */
 const MAIN_MODULES = ["cluster/native_thread.ts", "cluster/dask/executor_main.ts"];
 
+/** What the declarations need, whatever the `target` of the project that uses them. */
+const LIBRARIES = '/// <reference lib="esnext.disposable" />\n';
+
 function write(path, text) {
   mkdirSync(dirname(path), { recursive: true });
   writeFileSync(path, text);
@@ -51,7 +54,7 @@ function copyDeclarations(file, from, to) {
   if (existsSync(join(to, name))) return;
   const text = readFileSync(join(from, name), "utf8");
   const specifiers = /(?<=^(?:import|export)\b.*|\bimport\()"(\.[^"]*)\.ts"/gm;
-  write(join(to, name), text.replace(specifiers, '"$1.js"'));
+  write(join(to, name), (PUBLIC.includes(file) ? LIBRARIES : "") + text.replace(specifiers, '"$1.js"'));
   for (const [, path] of text.matchAll(specifiers)) copyDeclarations(join(dirname(file), `${path}.ts`), from, to);
 }
 

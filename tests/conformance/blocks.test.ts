@@ -236,7 +236,6 @@ test("calls that would quietly do something else are refused, with the call that
   assert.throws(() => afar.variable("count", 0), /\.set\(value\)/);
   assert.throws(() => JSON.stringify({ one }), /Await it/);
   assert.throws(() => afar.map((n) => n, one), /Await it first/);
-  assert.match((await failure(afar.gather({ list: [Promise.resolve(1)] }))).message, /Promise\.all/);
   assert.match((await failure(afar.get("new Blob([])"))).message, /isolation: "native"/);
   assert.deepEqual(await afar.gather([one, two]), [1, 2]);
 }, { only: "sandbox" });

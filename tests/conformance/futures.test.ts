@@ -30,6 +30,7 @@ test("submit, map, fn, scatter and gather work together", async (afar) => {
   });
   assert.deepEqual(await afar.scatter({ ten }), { ten: 10 });
   assert.deepEqual(await afar.gather(afar.map(Math.sqrt, [4, 9])), [2, 3]);
+  assert.deepEqual(await afar.gather({ list: [afar.get(() => 1), ten] }), { list: [1, 10] });
 });
 
 test("each call starts from the variables as they were sent", async (afar) => {
