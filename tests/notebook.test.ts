@@ -108,23 +108,38 @@ kernelTest(
   },
 );
 
-kernelTest("late output reaches its own cell as text, bounded, and marked where a block restarted", async () => {
-  const cell = await executeCells(
-    'const go = afar.event("go");',
-    `const flaky = afar.with({ retries: 1, name: "flaky" }).run(async () => {
+kernelTest(
+  "late output and unawaited failures reach their own cell as bounded text, with restarts marked",
+  async () => {
+    const cell = await executeCells(
+      'const go = afar.event("go");',
+      `const flaky = afar.with({ retries: 1, name: "flaky" }).run(async () => {
        await go.wait();
        console.log("<i>try</i>");
        if (currentTask().attempt < 2) throw new Error("again");
      });`,
-    `const { last } = afar.run(["last"], async () => {
+      `const { last } = afar.run(["last"], async () => {
        await go.wait();
        for (let line = 0; line < 5_000; line++) console.log(String(line).padStart(99));
        const last = 1;
      });`,
-    'await go.set(); await flaky; await last; console.log("own");',
-  );
-  assert.equal(textOf(cell("retries")), "<i>try</i>\nafar: 'flaky' restarted (attempt 2)\n<i>try</i>");
-  assert.doesNotMatch(richOf(cell("retries")), /<i>/);
-  assert.match(textOf(cell("padStart")), /^… earlier output was dropped\n[\s\d]{40000,100000} 4999$/);
-  assert.equal(textOf(cell("go.set")), "own");
-});
+      `const doomed = afar.with({ name: "doomed" }).run(async () => {
+       await go.wait();
+       throw new RangeError("<i>no</i>");
+     });
+     const heirs = afar.map((_) => 1, [doomed, doomed]);`,
+      `const caught = afar.run(async () => { await go.wait(); throw new Error("awaited later"); });`,
+      `const seen = caught.catch(() => {});
+     await go.set(); await flaky; await last; await seen;
+     while (heirs.some(({ status }) => status === "pending")) await afar.get(() => 1);
+     console.log("own");`,
+    );
+    assert.equal(textOf(cell("retries")), "<i>try</i>\nafar: 'flaky' restarted (attempt 2)\n<i>try</i>");
+    assert.doesNotMatch(richOf(cell("retries")), /<i>/);
+    assert.match(textOf(cell("padStart")), /^… earlier output was dropped\n[\s\d]{40000,100000} 4999$/);
+    assert.equal(textOf(cell("go.set")), "own");
+    assert.match(textOf(cell("doomed")), /^afar: '\w+' failed: RangeError: <i>no<\/i>$/);
+    assert.doesNotMatch(richOf(cell("doomed")), /<i>/);
+    assert.equal(textOf(cell("awaited later")), "");
+  },
+);

@@ -9,10 +9,9 @@ import { type Cluster, ClusterView } from "../cluster_view.ts";
 import { type Binding, bindingOf, HeldFuture } from "../future.ts";
 import { portableOptions } from "../options.ts";
 import { bar, card, code, faint, markup, preformatted, statusColours, table } from "./markup.ts";
-import { counted, label } from "./text.ts";
+import { counted, errorText, label } from "./text.ts";
 
 const LISTED_WORKERS = 50;
-const ERROR_CHARACTERS = 2_000;
 
 function stateOf({ hold }: Binding): string {
   if (hold.isReleased) return "released";
@@ -22,17 +21,6 @@ function stateOf({ hold }: Binding): string {
 const nameOf = ({ hold }: Binding) => label(hold.part?.name ?? hold.origin.name);
 const keyOf = ({ session, hold }: Binding) => label(session.keyOf(hold));
 const futureText = (binding: Binding) => `Future <${stateOf(binding)}> ${nameOf(binding)} ${keyOf(binding)}`;
-
-function errorText({ session, hold }: Binding): string | undefined {
-  if (hold.status !== "error") return undefined;
-  const error = session.reports.errorOf(hold.failure!, hold.isTrusted, hold);
-  const text = error instanceof Error
-    ? `${error.name}: ${error.message}`
-    : Object(error) === error
-    ? "an object"
-    : error;
-  return String(text).slice(0, ERROR_CHARACTERS);
-}
 
 function cardOf(kind: string, binding: Binding, state: string, more: string | undefined): string {
   const colour = statusColours[binding.hold.isReleased ? "cancelled" : binding.hold.status];

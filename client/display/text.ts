@@ -1,4 +1,5 @@
 /** Text for people to read. What users wrote is kept from being taken for commands to a terminal. */
+import type { Binding } from "../future.ts";
 
 /** Control characters, halves of surrogate pairs, and the marks that reorder text. */
 const UNPRINTABLE = /[\p{Cc}\p{Cs}\u2028\u2029\u202a-\u202e\u2066-\u2069\ufffe\uffff]/gu;
@@ -38,3 +39,17 @@ export function formatDuration(ms: number): string {
 }
 
 export const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? "" : "s"}`;
+
+const ERROR_CHARACTERS = 2_000;
+
+/** What a task threw, in a line, if it has failed. */
+export function errorText({ session, hold }: Binding): string | undefined {
+  if (hold.status !== "error") return undefined;
+  const error = session.reports.errorOf(hold.failure!, hold.isTrusted, hold);
+  const text = error instanceof Error
+    ? `${error.name}: ${error.message}`
+    : Object(error) === error
+    ? "an object"
+    : error;
+  return String(text).slice(0, ERROR_CHARACTERS);
+}
