@@ -2,6 +2,7 @@ import { closest } from "fastest-levenshtein";
 import manifest from "../../deno.json" with { type: "json" };
 import { AfarError } from "../../wire/errors.ts";
 import { PROTOCOL } from "../../wire/link_messages.ts";
+import { isPermitted } from "../../wire/permissions.ts";
 import { type Command, parseArguments, SUPERVISED, UsageError } from "./command.ts";
 import { commands } from "./commands.ts";
 
@@ -46,6 +47,8 @@ async function dispatch([name, ...args]: string[]): Promise<number> {
   }
   if (args.some(isHelp)) return print(helpFor(name, commands[name]));
   const { operands, flags } = parseArguments(commands[name], args);
+  const unread = variables.map(([variable]) => variable).filter((variable) => !isPermitted({ name: "env", variable }));
+  if (unread.length > 0) console.error(`afar: ignoring ${unread.join(", ")}, as Deno was not given --allow-env.`);
   return await (await commands[name].load()).run(operands, flags);
 }
 

@@ -1,3 +1,4 @@
+import { runtime } from "../../scope/runtime.ts";
 import type { JoinedWorker } from "../joined/join.ts";
 import { readVariable } from "../net/environment.ts";
 import { type ServerParts, serveWith } from "../server/serve.ts";
@@ -5,6 +6,8 @@ import { amountOf, type Flags, log, onStopSignal, UsageError } from "./command.t
 import { workerFlags } from "./commands.ts";
 import { startDask } from "./dask.ts";
 import { bindingOf, workerOptionsOf } from "./options.ts";
+
+const RUN_SCRIPT = runtime.name === "bun" ? "bun --preload @afar/core/register" : "deno run -A";
 
 let ownWorker: JoinedWorker | undefined;
 
@@ -45,13 +48,16 @@ export async function run(_: string[], flags: Flags): Promise<number> {
   });
   const { url, token, joinToken } = server;
   console.log(url);
-  if (!readVariable("AFAR_TOKEN")) {
+  const isTokenNew = !readVariable("AFAR_TOKEN");
+  if (isTokenNew) {
     if (joinToken === token && !engine) console.log(`Add a worker:  AFAR_TOKEN=${token} afar join ${url}`);
-    console.log(`Run a script:  AFAR_TOKEN=${token} AFAR_URL=${url} deno run -A script.ts`);
+    console.log(`Run a script:  AFAR_TOKEN=${token} AFAR_URL=${url} ${RUN_SCRIPT} script.ts`);
+    console.log(`Watch it:      open ${url} and sign in with that token`);
   }
   const failure = await Promise.race([stopped, ...engine ? [engine.failure] : []]);
   if (ownWorker) await drain(ownWorker);
-  if (!engine) log("Stopping. Clients and workers will wait for a server on the same port.");
+  const needed = isTokenNew ? ", with AFAR_TOKEN set to this one's" : "";
+  if (!engine) log(`Stopping. Clients and workers will wait for a server on the same port${needed}.`);
   await server.close();
   if (failure) throw failure;
   return 0;

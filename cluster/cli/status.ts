@@ -12,7 +12,7 @@ import { urlOf } from "./options.ts";
 const STALL_MS = 10_000;
 const LISTED_ERRORS = 5;
 
-type Status = ClusterStatus & { held?: string[] };
+type Status = Omit<ClusterStatus, "errors"> & { errors: { name: string; title: string }[]; held?: string[] };
 
 async function fetchStatus(target: Target, route: string): Promise<Status> {
   const { status, body } = await call(target, { method: "GET", route, stallMs: STALL_MS }).catch((error) => {
@@ -52,7 +52,7 @@ function describe({ clients, workers, actors, tasks, waits, errors, held }: Stat
     ...section("Waiting:", waits.map(({ reason, tasks }) => `${counted(tasks, "task")}, as ${reason}`)),
     ...section(
       "Recent errors:",
-      errors.slice(-LISTED_ERRORS).map(({ name, failure }) => `${name}: ${failure.fault?.message ?? "it threw"}`),
+      errors.slice(-LISTED_ERRORS).map(({ name, title }) => `${name}: ${title}`),
     ),
     ...held ? section("Held:", held.length > 0 ? held : ["nothing"]) : [],
   ];

@@ -166,7 +166,7 @@ export class Dialer {
     const wasHungUp = closure.status === undefined && (!closure.error || /ECONNRESET|EPIPE/.test(closure.error.code!));
     const mayRetry = this.#epoch !== undefined || isPatient || (wasHungUp && this.#failures < FIRST_TRIES);
     if (!mayRetry || closure.status === 401 || closure.status === 403) {
-      return this.end({ reason: "refused", message: explain(target, role, closure) });
+      return this.end({ reason: "refused", message: explain(target, role, closure, this.#epoch !== undefined) });
     }
     const delayMs = Math.min(LONGEST_DELAY_MS, FIRST_DELAY_MS * 2 ** this.#failures++) * (0.5 + Math.random() / 2);
     this.#redial = unref(setTimeout(() => this.#dial(), delayMs));

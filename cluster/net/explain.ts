@@ -1,12 +1,20 @@
 import type { Role } from "../../wire/link_messages.ts";
+import { isPermitted } from "../../wire/permissions.ts";
 import { showAddress, type Target } from "./address.ts";
 import type { Closure } from "./web_socket.ts";
 
 /** Says why a server could not be reached or would not let a caller in, and what to do. */
-export function explain({ url, token }: Target, role: Role, { status, error }: Closure): string {
+export function explain({ url, token }: Target, role: Role, { status, error }: Closure, wasAdmitted = false): string {
   const address = showAddress(url);
   const variable = role === "worker" ? "AFAR_JOIN_TOKEN (or AFAR_TOKEN)" : "AFAR_TOKEN";
   if (status === 401) {
+    if (wasAdmitted) {
+      return `The cluster at ${address} has restarted with another token. So that clients and workers outlast a ` +
+        `restart, start 'afar serve' with the same ${variable} each time.`;
+    }
+    if (!token && !isPermitted({ name: "env", variable: "AFAR_TOKEN" })) {
+      return `The cluster at ${address} needs a token, and afar may not read ${variable}. Run Deno with --allow-env.`;
+    }
     return token
       ? `The cluster at ${address} refused the token. Set ${variable} to the one that 'afar serve' has.`
       : `The cluster at ${address} needs a token. Set ${variable} to the one that 'afar serve' has.`;

@@ -3,6 +3,7 @@ import { errorOf, type Fault } from "../../wire/errors.ts";
 import type { FromClient } from "../../wire/link_messages.ts";
 import { clientEvent } from "../../wire/link_schema.ts";
 import { KeepAlive } from "../keep_alive.ts";
+import { showAddress } from "../net/address.ts";
 import { check } from "../net/check.ts";
 import type { Caller } from "../net/dialer.ts";
 import { Journal } from "../net/journal.ts";
@@ -12,6 +13,8 @@ import { onExit } from "./on_exit.ts";
 
 /** How long `close` waits for a server that is away, when it still has work to hand over. */
 const PARTING_MS = 5_000;
+/** A cut that is mended sooner than this is not worth a word. */
+const QUIET_MS = 1_000;
 const ONE_LINE = ["session"];
 
 /** These only let go of something, which a session's end does as well. */
@@ -28,9 +31,18 @@ export class RemoteLink {
   #owesWork = false;
   #isReviewDue = false;
   #forgetExit: () => void;
+  #absence: NodeJS.Timeout | undefined;
 
   constructor(caller: Caller, receive: (events: ClientEvent[]) => void) {
     const opening = Promise.withResolvers<void>();
+    const cluster = `the cluster at ${showAddress(caller.target.url)}`;
+    const warn = (message: string) => receive([{ type: "warning", message }]);
+    let hasWarned = false;
+    const warnIfWaiting = () => {
+      if (hasWarned || !this.#isBusy) return;
+      hasWarned = true;
+      warn(`lost the connection to ${cluster}. Trying again for up to ${caller.reconnectMs / 1000} s.`);
+    };
     const journal = new Journal(sessionOf(caller.secret), { tell: receive, send: (messages) => uplink.send(messages) });
     const uplink: Uplink<ClientEvent, FromClient> = this.#uplink = new Uplink<ClientEvent, FromClient>(caller, {
       check: (events) => events.map((event) => check(clientEvent, event)),
@@ -39,7 +51,13 @@ export class RemoteLink {
       receive: (events) => receive(journal.received(events)),
       record: (messages) => journal.sent(messages as ClientMessage[]),
       replay: () => journal.replay().map((messages) => ({ type: "replay", messages })),
-      onAttach: () => opening.resolve(),
+      onAttach: () => {
+        clearInterval(this.#absence);
+        if (hasWarned) warn(`${cluster} is back.`);
+        hasWarned = false;
+        opening.resolve();
+      },
+      onDetach: () => this.#absence = (setInterval(warnIfWaiting, QUIET_MS) as unknown as NodeJS.Timeout).unref(),
       onEnd: ({ message }) => {
         const fault: Fault = { name: "ClusterError", message };
         this.#tidy();
@@ -80,6 +98,7 @@ export class RemoteLink {
   }
 
   #tidy(): void {
+    clearInterval(this.#absence);
     this.#keepAlive.close();
     this.#forgetExit();
   }

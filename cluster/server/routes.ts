@@ -1,6 +1,7 @@
 import { type Context, Hono } from "hono";
 import { limits } from "../../wire/limits.ts";
 import type { ClusterStatus } from "../../wire/status.ts";
+import { describeFailure } from "../dashboard/failures.ts";
 import type { Engine } from "../engine.ts";
 import { readBody, respondWith, sameOrigin, type Tokens } from "../net/guards.ts";
 import { LONGEST_BODY_BYTES } from "../net/http.ts";
@@ -89,11 +90,15 @@ function mountPieces(app: Hono, { tokens, door, workers }: Services): void {
   });
 }
 
-/** What a task threw is still encoded, and is its client's alone to see. */
+/** What a task threw is still encoded, so it gives way to the `title` that the dashboard shows. */
 function withoutValues(status: ClusterStatus): ClusterStatus {
   return {
     ...status,
-    errors: status.errors.map((error) => ({ ...error, failure: { ...error.failure, thrown: undefined } })),
+    errors: status.errors.map((error) => ({
+      ...error,
+      title: describeFailure(error.failure).title,
+      failure: { ...error.failure, thrown: undefined },
+    })),
   };
 }
 
