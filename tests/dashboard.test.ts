@@ -215,6 +215,9 @@ browserTest("under a prefix, the page signs in by the token, outlasts a restart,
     await page.fill("#token", TOKEN);
     await page.press("#token", "Enter");
     await sees(page, ".workers .empty", "No workers");
+    const afar = await connect(`127.0.0.1:${server.port}/ops/afar`, { token: TOKEN });
+    afar.run(() => 1);
+    await sees(page, "#blank p", "Tasks are waiting").finally(() => afar.close());
     assert.doesNotMatch(await page.evaluate<string>("JSON.stringify(sessionStorage)"), new RegExp(TOKEN));
 
     await server.close();
@@ -249,6 +252,6 @@ browserTest("the task stream keeps a bounded number of spans, and zooms in on on
     await page.mouse.up();
     await eventually(async () => assert.ok((await findColour(page, colours.failure))[0] < x / 2));
     await page.mouse.move(...await findColour(page, colours.failure));
-    await sees(page, "#tip", /^needleFailed · 3 ms/);
+    await sees(page, "#tip", /^needleFailed · 3 ms.*w \(gone\)/);
   }).finally(() => listener.close());
 });

@@ -47,10 +47,13 @@ export class Painter {
     context.scale(devicePixelRatio, devicePixelRatio);
     context.font = `${FONT_SIZE}px ${this.#style.fontFamily}`;
     context.textBaseline = "middle";
-    const widest = timeline.lanes.reduce((most, { worker }) => Math.max(most, context.measureText(worker).width), 0);
+    const widest = timeline.lanes.reduce(
+      (most, { worker }) => Math.max(most, context.measureText(timeline.labelOf(worker)).width),
+      0,
+    );
     this.left = Math.ceil(Math.min(widest, 140, clientWidth / 5)) + 12;
     this.width = Math.max(1, clientWidth - this.left);
-    this.#paintLanes(timeline.lanes, clientHeight - AXIS_HEIGHT);
+    this.#paintLanes(timeline, clientHeight - AXIS_HEIGHT);
     if (timeline.spans.length === 0) return;
     this.#paintAxis(range, clientHeight - AXIS_HEIGHT);
     context.resetTransform();
@@ -61,7 +64,8 @@ export class Painter {
     this.#context.fillStyle = this.#style.getPropertyValue(variable);
   }
 
-  #paintLanes(lanes: Lane[], height: number): void {
+  #paintLanes(timeline: Timeline, height: number): void {
+    const { lanes } = timeline;
     const context = this.#context;
     const groups = [...Map.groupBy(lanes, ({ worker }) => worker)];
     const gap = Math.min(WORKER_GAP, height / groups.length / 6);
@@ -80,7 +84,7 @@ export class Painter {
       if (middle < labelledTo + FONT_SIZE + 1) continue;
       labelledTo = middle;
       this.#fillWith("--muted");
-      context.fillText(this.#fitted(worker, this.left - 12), 0, middle);
+      context.fillText(this.#fitted(timeline.labelOf(worker), this.left - 12), 0, middle);
     }
   }
 

@@ -16,11 +16,12 @@ const EASING_MS = 90;
 const PAINTING_SHARE = 0.3;
 const DRAG_PIXELS = 5;
 
-function describe({ lane, name, startMs, endMs, bytes, failed, note }: Span): HTMLElement[] {
+function describe({ lane, name, startMs, endMs, bytes, failed, note }: Span, timeline: Timeline): HTMLElement[] {
   const isTransfer = lane.thread === TRANSFERS;
+  const worker = timeline.labelOf(lane.worker);
   const lines = [
     dotted(failed && "Failed", formatDuration(endMs - startMs), bytes > 0 && formatSize(bytes), formatClock(startMs)),
-    isTransfer ? `${note} → ${lane.worker}` : dotted(lane.worker, `thread ${lane.thread + 1}`, note),
+    isTransfer ? `${note} → ${worker}` : dotted(worker, `thread ${lane.thread + 1}`, note),
   ];
   return [
     make("strong", "", isTransfer ? `Transfer of ${name}` : name),
@@ -68,20 +69,20 @@ export class TaskStream {
       this.#choose(this.#choice);
     }
     const timeline = this.#timeline;
-    const lanesBefore = timeline.lanes.length;
+    const [lanesBefore, presentBefore] = [timeline.lanes.length, timeline.present];
     if (spans) timeline.add(spans, missedSpans);
     timeline.arrange(status.workers);
     const [kept, lanes] = [timeline.spans.length, timeline.lanes.length];
     const isRunning = status.tasks.running > 0;
     const mayHaveChanged = isRunning || this.#clockOffsetMs !== undefined || spans?.rows.length ||
-      lanes !== lanesBefore;
+      lanes !== lanesBefore || timeline.present.symmetricDifference(presentBefore).size > 0;
     this.#clockOffsetMs = isRunning ? nowMs - performance.now() : undefined;
     this.#canvas.style.height = `${Math.max(LEAST_HEIGHT, Math.min(MOST_HEIGHT, LANE_HEIGHT * (lanes + 1)))}px`;
     const count = kept < timeline.total
       ? `${formatCount(kept)} of ${plural(timeline.total, "span")}`
       : plural(kept, "span");
     setText(byId("span-count"), kept > 0 ? count : "");
-    const blank = !spans ? "unrecorded" : isRunning ? "running" : "idle";
+    const blank = !spans ? "unrecorded" : isRunning ? "running" : status.waits.length > 0 ? "waiting" : "idle";
     for (const note of byId("blank").children) (note as HTMLElement).hidden = kept > 0 || note.id !== `blank-${blank}`;
     if (mayHaveChanged) this.#repaint();
   }
@@ -156,7 +157,7 @@ export class TaskStream {
     const span = x >= this.#painter.left && this.#timeline.find(y, this.#timeAt(x, shown), slackMs);
     tip.hidden = !span;
     if (!span) return;
-    tip.replaceChildren(...describe(span));
+    tip.replaceChildren(...describe(span, this.#timeline));
     const left = Math.max(0, Math.min(x + 12, this.#canvas.clientWidth - tip.offsetWidth));
     tip.style.translate = `${left}px ${y + 16}px`;
   }

@@ -47,6 +47,8 @@ export class Timeline {
   readonly spans: Span[] = [];
   /** From top to bottom. */
   lanes: Lane[] = [];
+  /** The workers that are in the cluster now. */
+  present = new Set<string>();
   /** The spans that there have been, kept or not. */
   total = 0;
   /** What the spans cover, and where the latest burst began. */
@@ -84,6 +86,7 @@ export class Timeline {
 
   /** Keeps a lane for each thread that is present, and for whatever else still has spans. */
   arrange(workers: WorkerStatus[]): void {
+    this.present = new Set(workers.map(({ name }) => name));
     for (const [id, lane] of this.#lanesById) if (lane.spans === 0) this.#lanesById.delete(id);
     for (const { name, threads } of workers) for (let thread = 0; thread < threads; thread++) this.#lane(name, thread);
     this.lanes = [...this.#lanesById.values()].sort((a, b) =>
@@ -91,6 +94,10 @@ export class Timeline {
         ? rankOf(a) - rankOf(b)
         : collator.compare(a.worker, b.worker) || (a.worker < b.worker ? -1 : 1)
     );
+  }
+
+  labelOf(worker: string): string {
+    return this.present.has(worker) ? worker : `${worker} (gone)`;
   }
 
   /** The span at a height that is nearest to a time, within `slackMs`. Failures come first, then short spans. */
