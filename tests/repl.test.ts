@@ -53,13 +53,18 @@ test("a plain call has no `this`, and a pasted declaration may have `export`", a
   assert.deepEqual({ shown, errors }, { shown: ["[ true, true, true, 1 ]"], errors: [] });
 });
 
-test("imports and futures stay too", async () => {
+test("imports and futures stay too, and a file that cannot be imported is explained", async () => {
   const { shown, errors } = await enter(
     'import { mean } from "simple-statistics"; import * as path from "node:path"; import { join } from "node:path"',
     "const doubled = afar.submit((x: number) => 2 * x, 21)",
     'path.basename(join("a", String(mean([await doubled, 0]))))',
+    'import "./mod.ts"',
   );
-  assert.deepEqual({ shown, errors }, { shown: ['"21"'], errors: [] });
+  assert.deepEqual(shown, ['"21"']);
+  assert.match(
+    errors.join("\n"),
+    /^Uncaught AfarError: Cannot import '.\/mod.ts'. The prompt imports only packages.*$/,
+  );
 });
 
 test("an entry that fails is reported as text, and changes no variable", async () => {

@@ -2,10 +2,15 @@ import type { Afar } from "../../client/afar.ts";
 import { asCompleted } from "../../client/as_completed.ts";
 import type { Future } from "../../client/future.ts";
 import { currentTask } from "../../wire/current_task.ts";
-import { NotSerializableError } from "../../wire/errors.ts";
+import { AfarError, NotSerializableError } from "../../wire/errors.ts";
 import { show } from "../../wire/native_task.ts";
 import { sandboxGlobals } from "../../wire/probe_globals.ts";
 import { BEFORE, compileEntry, SHOW } from "./entry.ts";
+
+/** The advice for a program, which has a file and can grant `allow.read`, cannot be followed at a prompt. */
+const UNSENT_IMPORT = /, as its code was not sent\..*/s;
+const IMPORT_ADVICE = ". The prompt imports only packages that are installed in its folder, named by a literal. " +
+  "Install the package, or paste the code of your own file.";
 
 /** A REPL's variables, which stay on the cluster. An entry that fails or is cancelled leaves them as they were. */
 export class Workspace {
@@ -37,6 +42,7 @@ export class Workspace {
       for (const name of declared) this.names.add(name);
     } catch (error) {
       if (error instanceof NotSerializableError) error.message = error.message.replace("send result[0].", "keep ");
+      else if (error instanceof AfarError) error.message = error.message.replace(UNSENT_IMPORT, IMPORT_ADVICE);
       throw error;
     } finally {
       this.#running = undefined;
