@@ -23,6 +23,10 @@ export function explain({ url, token }: Target, role: Role, { status, error }: C
     return `The cluster at ${address} refused the token, which does not admit ${role}s. Give it the server's ` +
       `${role === "worker" ? "AFAR_JOIN_TOKEN" : "AFAR_TOKEN"}.`;
   }
+  if (status !== undefined && status >= 500) {
+    return `Cannot use the cluster at ${address}, which fails with HTTP ${status}. See the server's log, and behind ` +
+      "a proxy, check that 'afar serve' is running.";
+  }
   const scheme = url.protocol === "https:" ? "does not use TLS, write http://" : "uses TLS, write https://";
   if (status !== undefined) {
     return `Cannot find a cluster at ${address}: the URL answers ${

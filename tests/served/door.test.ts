@@ -72,7 +72,10 @@ test("every route but /healthz needs the right token, on the server and on a wor
 test("a wrong URL or token fails at once and says which, and no log shows a token", async () => {
   const lines: string[] = [];
   await using server = await serve({ ...options, log: (line) => lines.push(line) });
+  const proxy = listen(() => new Response(null, { status: 502 }), "127.0.0.1", 0);
+  using _proxy = { [Symbol.dispose]: proxy.close };
   const cases: [() => Promise<unknown>, RegExp][] = [
+    [() => connect(`127.0.0.1:${proxy.port}`, { token }), /HTTP 502. See the server's log/],
     [() => connect(server.url, { token: "wrong" }), /refused the token/],
     [() => join(server.url, { token }), /does not admit workers.*AFAR_JOIN_TOKEN/],
     [async () => connect(`127.0.0.1:${await freePort()}`, { token }), /nothing listens there.*URL/],
