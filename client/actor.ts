@@ -3,6 +3,7 @@ import { ActorLostError } from "../wire/errors.ts";
 import type { TaskOptions } from "../wire/tasks.ts";
 import { bindingOf, HeldFuture } from "./future.ts";
 import type { Hold } from "./hold.ts";
+import { checkShort, clipped } from "./options.ts";
 import type { Submitter } from "./submit.ts";
 
 /** What a handle needs to know of its actor's class. */
@@ -106,11 +107,12 @@ export class ActorLink {
         `Cannot use '${member}' of this ${this.shape.name}, as the handle has been disposed of.`,
       );
     }
+    checkShort(member, "the name of an actor's member");
     const capturing = submitter.capturing(session.platform.host?.site());
     const lane = session.platform.task?.lane();
     let options = this.#lastOptions;
     if (options?.kind !== kind || options.member !== member || options.lane !== lane) {
-      options = this.#lastOptions = { kind, name: `${this.shape.name}.${member}`, member, lane };
+      options = this.#lastOptions = { kind, name: clipped(`${this.shape.name}.${member}`), member, lane };
     }
     const prepared = submitter.prepareArguments({ capturing, options }, args);
     // A constructor's failure is seen through the calls.

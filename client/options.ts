@@ -95,7 +95,22 @@ const expect = (wanted: string, holds: (given: unknown) => unknown): Check => (g
 };
 const oneOf = (...choices: string[]) =>
   expect(`one of ${choices.map(show).join(", ")}`, (given) => choices.includes(given as string));
-const text = expect("a string that is not empty", (given) => typeof given === "string" && given !== "");
+
+/** A server ends the link of a client that sends it a longer name. */
+export const checkShort: Check = (given, name) => {
+  if ((given as string).length <= limits.nameCharacters) return given;
+  throw new RangeError(`Cannot use more than ${limits.nameCharacters} characters as ${name}. Shorten it, or hash it.`);
+};
+
+/** A label that afar has made up, cut to what a server takes. */
+export const clipped = (label: string): string => label.slice(0, limits.nameCharacters);
+
+const filled = expect("a string that is not empty", (given) => typeof given === "string" && given !== "");
+const text: Check = (given, name) => checkShort(filled(given, name), name);
+const key = expect(
+  'a string that does not start with "@"',
+  (given) => typeof given === "string" && /^[^@]/.test(given),
+);
 const record = expect("an object", (given) => typeof given === "object" && given !== null && !Array.isArray(given));
 const texts: Check = (given, name) => {
   expect("an array of strings", Array.isArray)(given, name);
@@ -118,7 +133,9 @@ export const checkCount = expect(
 export const checkResources: Check = (given, name) => {
   const amount = expect("a number that is not negative", (given) => Number.isFinite(given) && given as number >= 0);
   return Object.fromEntries(
-    Object.entries(record(given, name)!).map(([key, value]) => [key, amount(value, `${name}.${key}`)]),
+    Object.entries(record(given, name)!).map((
+      [key, value],
+    ) => [checkShort(key, "a resource's name"), amount(value, `${name}.${key}`)]),
   );
 };
 
@@ -168,7 +185,7 @@ const optionChecks = (nearest: Nearest): Record<keyof AfarOptions, Check> => ({
     (given) => Number.isSafeInteger(given) && given as number >= 0,
   ),
   name: text,
-  key: expect('a string that does not start with "@"', (given) => typeof given === "string" && /^[^@]/.test(given)),
+  key: (given, name) => checkShort(key(given, name), name),
   signal: expect("an AbortSignal", isSignal),
   detached: checkBoolean,
   onOutput: expect("a function", (given) => typeof given === "function"),
@@ -201,7 +218,7 @@ export function taskOptions(settings: Settings, kind: TaskOptions["kind"], name:
   const { allow, resources, workers, allowOtherWorkers, priority, retries, detached } = settings;
   const options = {
     kind,
-    name: settings.name ?? name,
+    name: settings.name ?? clipped(name),
     native: settings.isolation === "native" || undefined,
     later: settings.where === "later" || undefined,
     timeoutMs: settings.timeout,

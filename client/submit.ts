@@ -6,7 +6,7 @@ import { show } from "../wire/units.ts";
 import { bindingOf, type Future, HeldFuture } from "./future.ts";
 import type { Hold, Origin } from "./hold.ts";
 import { mayShareVariables, type Prepared } from "./inputs.ts";
-import { type Settings, taskOptions, type Variables } from "./options.ts";
+import { checkShort, type Settings, taskOptions, type Variables } from "./options.ts";
 import type { Session } from "./session.ts";
 
 /** A function that has been read and encoded, ready to be called any number of times. */
@@ -149,6 +149,8 @@ export class Submitter {
     const { session } = this;
     const { options } = job;
     const runHere = this.#runsHere(job) && session.platform.host!.runHere;
+    // The last key is the longest.
+    checkShort(keyAt(calls.length - 1) ?? "", "a key, with what afar adds to it");
     const program = runHere ? undefined : session.inputs.program(job.program, isRepeat ? undefined : options.name);
     if (calls.length > 1 || isRepeat || options.kind === "bundle") job.origin.isShared = true;
     const holds = calls.map((args, index) => {

@@ -1,12 +1,20 @@
 import type { Role } from "../../wire/link_messages.ts";
+import { isPermitted } from "../../wire/permissions.ts";
 import { showAddress, type Target } from "./address.ts";
 import type { Closure } from "./web_socket.ts";
 
 /** Says why a server could not be reached or would not let a caller in, and what to do. */
-export function explain({ url, token }: Target, role: Role, { status, error }: Closure): string {
+export function explain({ url, token }: Target, role: Role, { status, error }: Closure, wasAdmitted = false): string {
   const address = showAddress(url);
   const variable = role === "worker" ? "AFAR_JOIN_TOKEN (or AFAR_TOKEN)" : "AFAR_TOKEN";
   if (status === 401) {
+    if (wasAdmitted) {
+      return `The cluster at ${address} has restarted with another token. So that clients and workers outlast a ` +
+        `restart, start 'afar serve' with the same ${variable} each time.`;
+    }
+    if (!token && !isPermitted({ name: "env", variable: "AFAR_TOKEN" })) {
+      return `The cluster at ${address} needs a token, and afar may not read ${variable}. Run Deno with --allow-env.`;
+    }
     return token
       ? `The cluster at ${address} refused the token. Set ${variable} to the one that 'afar serve' has.`
       : `The cluster at ${address} needs a token. Set ${variable} to the one that 'afar serve' has.`;
@@ -14,6 +22,10 @@ export function explain({ url, token }: Target, role: Role, { status, error }: C
   if (status === 403) {
     return `The cluster at ${address} refused the token, which does not admit ${role}s. Give it the server's ` +
       `${role === "worker" ? "AFAR_JOIN_TOKEN" : "AFAR_TOKEN"}.`;
+  }
+  if (status !== undefined && status >= 500) {
+    return `Cannot use the cluster at ${address}, which fails with HTTP ${status}. See the server's log, and behind ` +
+      "a proxy, check that 'afar serve' is running.";
   }
   const scheme = url.protocol === "https:" ? "does not use TLS, write http://" : "uses TLS, write https://";
   if (status !== undefined) {

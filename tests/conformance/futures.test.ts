@@ -261,3 +261,14 @@ test("long chains and wide fan-ins finish, fail and cancel", async (afar) => {
     assert.ok(await failure(last) instanceof CancelledError);
   }
 }, sandbox);
+
+test("a name or key that is too long is refused at the call, and the client carries on", async (afar) => {
+  const long = "x".repeat(5_000);
+  for (const options of [{ name: long }, { key: long }, { workers: long }, { resources: { [long]: 1 } }]) {
+    assert.throws(() => afar.with(options), /Shorten it/);
+  }
+  const nearly = afar.with({ key: long.slice(0, 4_095) });
+  assert.throws(() => nearly.map((n) => n, [1]), /Shorten it/);
+  assert.throws(() => nearly.run(["a"], "const a = 1"), /Shorten it/);
+  assert.equal(await afar.submit({ [long]: () => 1 }[long]), 1);
+}, sandbox);
