@@ -8,6 +8,7 @@ import type { Execution, ExecutionHost, WorkerCall } from "../wire/task_call.ts"
 import type { Failure } from "../wire/tasks.ts";
 import { formatSize } from "../wire/units.ts";
 import type { Value } from "../wire/value.ts";
+import { inlineInputs } from "./inline_inputs.ts";
 import { type Image, imageFromBytes, imageToBytes, type Machine, Packed, Stop } from "./machine.ts";
 import type { MachinePool, Occupant } from "./machine_pool.ts";
 import type { NestedLink, SavedTickets } from "./nested_link.ts";
@@ -90,6 +91,7 @@ export class Sandbox implements Execution, Occupant {
 
   start(call: WorkerCall): void {
     const id = this.#nextCall++;
+    if (call.args.deps) inlineInputs(call);
     this.#calls.set(id, this.#latest = call);
     this.#turn(() => {
       const machine = call.program ? this.#load(call) : this.#wake();

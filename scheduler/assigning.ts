@@ -24,7 +24,10 @@ function supplyInputs(state: State, worker: Worker, { deps }: Task): void {
     const value = dep.batch.role === "asset" ? dep.value : dep.result;
     if (!value || dep.holders.has(worker)) continue;
     addHolder(dep, worker);
-    order(state, worker, { type: "store", key: dep.key, value });
+    const store = { type: "store", key: dep.key, value } as const;
+    // Ahead of the open `assign`, which can then take more runs.
+    if (worker.lastAssign) worker.orders.splice(-1, 0, store);
+    else order(state, worker, store);
   }
 }
 

@@ -18,7 +18,8 @@ export interface Chain {
   last: Run;
   /** What its followers will cost. It stays within the chain's share of its worker, at most a thread's load. */
   load: number;
-  isRecalled: boolean;
+  /** Why its followers were asked back, if they were. */
+  recall: "slow" | "waiting" | undefined;
 }
 
 function isQuickCall({ batch: { role, options, profile }, trouble }: Task): boolean {
@@ -48,13 +49,13 @@ function nextAfter({ task, worker }: Run): Task | undefined {
 
 function extend(state: State, run: Run): void {
   let { chain } = run;
-  if (chain?.isRecalled) return;
+  if (chain?.recall) return;
   const { capacity, active, threads } = run.worker;
   const share = capacity / Math.max(active, threads);
   for (let last = chain?.last ?? run; mayLead(state, last);) {
     const next = nextAfter(last);
     if (!next) return;
-    chain ??= run.chain = { last, load: 0, isRecalled: false };
+    chain ??= run.chain = { last, load: 0, recall: undefined };
     const { cost } = next.batch.profile;
     if (chain.load + cost > share) return;
     chain.load += cost;
@@ -76,9 +77,9 @@ export function offerAsFollower(state: State, task: Task): void {
 }
 
 /** Asks for a run's followers back, as they are not quick after all. Those that have started carry on. */
-export function recallFollowers(state: State, { chain, follower }: Run): void {
-  if (!chain || chain.isRecalled) return;
-  chain.isRecalled = true;
+export function recallFollowers(state: State, { chain, follower }: Run, why: "slow" | "waiting"): void {
+  if (!chain || chain.recall) return;
+  chain.recall = why;
   for (let run = follower; run; run = run.follower) orderRun(state, run.worker, "recall", run.id);
 }
 
@@ -88,6 +89,6 @@ export function promoteFollower(state: State, { follower, chain }: Run): void {
   chain!.load -= follower.laterCost;
   follower.laterCost = 0;
   if (!follower.waiting) occupy(state, follower, follower.started ? THREAD_LOAD : follower.task.batch.profile.cost);
-  if (!isQuickCall(follower.task)) recallFollowers(state, follower);
+  if (!isQuickCall(follower.task)) recallFollowers(state, follower, "slow");
   else if (state.dueLeaders.at(-1)?.chain !== chain) state.dueLeaders.push(follower);
 }

@@ -93,8 +93,8 @@ export function runReturned(state: State, run: Run, started: boolean): void {
   if (callee && (started || run.started)) return loseActor(state, callee, "a call to it was stopped midway");
   if (!mayRestartStream(state, task)) return interrupted(state, run, false, "its thread");
   if (run.recalled) (task.trouble ??= new Trouble()).recalled = true;
-  // Whatever brought a follower back might do so again.
-  if (run.chain) task.trouble ??= new Trouble();
+  // Whatever brought a follower back might do so again. Slowness is the exception, as its profile now shows that.
+  if (run.chain && run.chain.recall !== "slow") task.trouble ??= new Trouble();
   note(state, task, "returned", worker.name);
   schedule(state, task);
 }

@@ -54,7 +54,7 @@ export function recall(state: State, run: Run): void {
 export function runStarted(state: State, run: Run): void {
   stopRecalling(state, run);
   run.started = true;
-  recallFollowers(state, run);
+  recallFollowers(state, run, "slow");
   if (run.cost === 0 || run.cost === THREAD_LOAD) return;
   run.task.batch.profile.distrust();
   run.worker.load += THREAD_LOAD - run.cost;
@@ -65,7 +65,7 @@ export function runStarted(state: State, run: Run): void {
 export function runWaiting(state: State, run: Run): void {
   vacate(state, run);
   run.started = run.waiting = true;
-  recallFollowers(state, run);
+  recallFollowers(state, run, "waiting");
 }
 
 /** Gives a run up. It keeps its thread, resources and leases until its worker says that it has stopped. */

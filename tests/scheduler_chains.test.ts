@@ -111,3 +111,14 @@ test("a tiny input is sent along with its task, and a larger one is fetched from
   assert.deepEqual(assign.sources, [[client.key(larger), ["a"]]]);
   rig.close();
 });
+
+test("a chain is sent ahead again once its function has proved quick after one slow link", () => {
+  const rig = warmRig();
+  const links = chain(rig, 40);
+  const [first, ...rest] = links.map((link) => rig.job(link));
+  rig.tell("a", { type: "started", run: first.run });
+  for (const job of rest) rig.giveBack(job);
+  for (const link of links.slice(0, 20)) rig.finish(link);
+  assert.notEqual(rig.job(links.at(-1)).after, undefined);
+  rig.close();
+});

@@ -23,9 +23,16 @@ export class Job {
   isOver = false;
   /** The job that was assigned to run after this one. */
   follower: Job | undefined = undefined;
+  /** It is a follower, and its leader has not ended. */
+  hasLeader = false;
   timer: ReturnType<typeof setTimeout> | undefined = undefined;
 
   constructor(readonly assign: Assign, readonly run: Run) {}
+
+  /** Whether it is on its thread only to be handed its leader's result there, and so cannot simply be moved. */
+  get isBehindLeader(): boolean {
+    return this.run.after !== undefined && !this.isReady;
+  }
 
   /** Whether it takes up a thread, rather than a turn of an actor. */
   get isTask(): boolean {

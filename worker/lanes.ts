@@ -73,8 +73,8 @@ export class Lanes {
   #steal(victim: Thread, thief: Thread | undefined): Job[] {
     const queued: Job[] = [];
     for (const job of victim.jobs.values()) {
-      if (job.isTask && !job.isWaiting && job.assign.options.kind !== "actor" && !victim.isClaimed(job)) {
-        queued.push(job);
+      if (job.isTask && !job.isWaiting && !job.isBehindLeader && job.assign.options.kind !== "actor") {
+        if (!victim.isClaimed(job)) queued.push(job);
       }
     }
     const isHeldUp = queued.length < victim.active || (queued[0]?.skips ?? 0) > 1 ||

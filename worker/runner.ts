@@ -237,6 +237,8 @@ export class Runner {
       if (timeoutMs! <= LONGEST_TIMER_MS) {
         job.timer = later(() => this.stop(job, { fault: timeoutFault(timeoutMs!) }), timeoutMs!);
       }
+    } else if (event.type === "stranded") {
+      if (thread.revoke(job)) this.#placeAgain(job);
     } else if (job.isTask) {
       job.isWaiting = true;
       thread.active--;
@@ -264,7 +266,12 @@ export class Runner {
   }
 
   #requeue(thread: Thread): void {
-    for (const job of [...thread.jobs.values()]) if (job.isTask && thread.revoke(job)) this.place([job]);
+    for (const job of [...thread.jobs.values()]) if (job.isTask && thread.revoke(job)) this.#placeAgain(job);
+  }
+
+  #placeAgain(job: Job): void {
+    if (!job.isBehindLeader) this.place([job]);
+    else if (!job.hasLeader) this.onFollower(job);
   }
 
   /** Native code that was stopped may run on, so its thread takes no more tasks, and ends when its others have. */

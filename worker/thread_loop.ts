@@ -8,6 +8,7 @@ import { Board } from "./board.ts";
 import { Receiver, Sender } from "./express.ts";
 import { Lookout } from "./lookout.ts";
 import { Outbox } from "./outbox.ts";
+import { RecentResults } from "./recent_results.ts";
 import { readOrder } from "./records.ts";
 import { Resident } from "./resident.ts";
 import { ThreadCall } from "./thread_call.ts";
@@ -39,6 +40,7 @@ export class ThreadLoop {
   #nextCall = 0;
   #scheduled: [work: () => void, resident?: Resident][] = [];
   #receiver: Receiver<ThreadOrder>;
+  #recent = new RecentResults();
   #lookout = new Lookout();
   #heading: Heading | undefined;
   /** The last heading that came on the port. It is ahead of `#heading` while orders are held. */
@@ -100,6 +102,7 @@ export class ThreadLoop {
     const { board, outbox, executor } = this;
     const { heading, ticket, slot } = call;
     if (actor?.isEnded) return;
+    if (call.args.deps && !this.#recent.supply(call.args)) return outbox.add({ type: "stranded", ticket });
     if (!board.claim(slot, ticket)) return actor?.passTurn(call);
     call.startMs = this.turnStartMs = performance.now();
     const refusal = this.#refusals.get(heading);
@@ -137,6 +140,7 @@ export class ThreadLoop {
         failure,
       });
     } else this.outbox.finished(ticket, startMs, endMs, value);
+    if (value && this.executor.polls) this.#recent.keep(ticket, value);
     if (value && value.bytes.length >= thresholds.largeBytes) noteUnused(value.bytes.length);
     if (!this.#isDraining) this.outbox.flush();
   }

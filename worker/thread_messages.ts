@@ -17,7 +17,7 @@ export interface ThreadSetup {
   engine?: Engine;
 }
 
-/** One job. `inputs` has the bytes of each of `deps`. */
+/** One job. `inputs` has the bytes of each of `deps`, but for a negative one: that is an earlier job's ticket. */
 export interface JobOrder {
   ticket: number;
   slot: number;
@@ -65,6 +65,8 @@ export type ThreadEvent =
   | { type: "finished"; ticket: number; startMs: number; durationMs: number; value?: Value }
   | { type: "failed"; ticket: number; startMs: number; durationMs: number; failure: Failure }
   | { type: "started" | "waiting"; ticket: number }
+  /** The job's turn came, but a result that it names by ticket was not there. It has not been claimed. */
+  | { type: "stranded"; ticket: number }
   | ({ type: "output"; run: number } & Output)
   | { type: "progress"; run: number; fraction: number }
   | { type: "relay"; run: number; messages: ClientMessage[] }

@@ -3,6 +3,7 @@ import type { WorkerOffer } from "../wire/tasks.ts";
 import type { Value } from "../wire/value.ts";
 import type { Assign, Sources, WorkerLink, WorkerNews, WorkerOrder } from "../wire/worker_messages.ts";
 import { Fetcher } from "./fetcher.ts";
+import { Followers } from "./followers.ts";
 import { Job, type Loaded } from "./job.ts";
 import { Runner } from "./runner.ts";
 import { type Entry, Store } from "./store.ts";
@@ -18,6 +19,7 @@ export class Worker {
   onClose: () => void = () => {};
   #link: WorkerLink;
   #fetcher: Fetcher;
+  #followers: Followers;
   #news: WorkerNews[] = [];
   #dropped: Entry[] = [];
   #isFlushDue = false;
@@ -39,7 +41,7 @@ export class Worker {
     });
     this.#fetcher = new Fetcher(offer.name, this.store, link, tell);
     this.runner = new Runner(offer, this.store, spawn, tell);
-    this.runner.onFollower = (job) => this.#follow(job);
+    this.#followers = new Followers(this.runner, this.store, (job) => this.#startFollower(job));
   }
 
   receive(orders: WorkerOrder[]): void {
@@ -171,14 +173,12 @@ export class Worker {
   #assign(assign: Assign): void {
     const { runner } = this;
     const jobs = assign.runs.map((run) => new Job(assign, run));
+    let followers: Job[] | undefined;
     let sources: Map<string, string[]> | undefined;
     for (const job of jobs) {
       runner.jobs.set(job.run.run, job);
-      const { after } = job.run;
-      if (after !== undefined) {
-        const leader = runner.jobs.get(after);
-        if (leader) leader.follower = job;
-        else this.#follow(job);
+      if (job.run.after !== undefined) {
+        (followers ??= []).push(job);
         continue;
       }
       const absent = job.needsInputs ? this.#takeAtHand(job) : undefined;
@@ -188,26 +188,16 @@ export class Worker {
     }
     if (assign.actor !== undefined) runner.advance(assign.actor, assign.caller, jobs);
     else this.#start(jobs.every(isReady) ? jobs : jobs.filter(isReady));
+    if (followers) this.#followers.add(followers);
   }
 
-  /** Starts a job whose leader has ended, or gives it back with the rest of its chain. */
-  #follow(job: Job): void {
-    const isUsable = (key: string) => {
-      const entry = this.store.get(key);
-      return entry !== undefined && !entry.refs;
-    };
-    if (!job.isOver && job.keys.every(isUsable)) {
-      const absent = this.#takeAtHand(job);
-      this.#isInChain = true;
-      return absent.length > 0 ? void this.#prepare(job, absent, new Map()) : this.#start([job]);
-    }
-    // In a loop, as a chain may be longer than the stack.
-    for (let next: Job | undefined = job; next;) {
-      const current: Job = next;
-      next = current.follower;
-      current.follower = undefined;
-      this.runner.giveBack(current);
-    }
+  #startFollower(job: Job): void {
+    const absent = this.#takeAtHand(job);
+    job.isReady = absent.length === 0;
+    if (job.thread) return;
+    if (!job.isReady) return void this.#prepare(job, absent, new Map());
+    this.#isInChain = true;
+    this.#start([job]);
   }
 
   /** Gives a job the inputs that are in memory, and lists the rest. */
