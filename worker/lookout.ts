@@ -2,10 +2,10 @@ import type { Receiver } from "./express.ts";
 
 /** How long one side spins, and then blocks, for the other's answer. */
 const SPIN_MS = 0.15;
-const BLOCK_MS = 0.25;
+const BLOCK_MS = 1;
 /** How long it may keep its event loop waiting in all. */
 const STREAK_MS = 3;
-const LONGEST_REST = 256;
+const LONGEST_REST = 64;
 
 /** Says when to try something that wastes time if it fails. Each failure doubles the number of chances passed up. */
 class Backoff {
@@ -33,13 +33,15 @@ export class Lookout {
   #streakEndMs: number | undefined;
 
   /** Waits if that has been paying, and says whether a record came. The receiver must be put to sleep in the end. */
-  watch(receiver: Pick<Receiver<unknown>, "spin" | "block" | "collect">): boolean {
+  watch(receiver: Pick<Receiver<unknown>, "hasNews" | "spin" | "block" | "collect">): boolean {
     if (!this.#blocking.takesChance()) return false;
     const nowMs = performance.now();
     if (this.#streakEndMs === undefined) {
       this.#streakEndMs = nowMs + STREAK_MS;
       setImmediate(() => this.#streakEndMs = undefined);
     } else if (nowMs > this.#streakEndMs) return false;
+    // On a shared core the other side often runs first, which says nothing for spinning.
+    if (receiver.hasNews) return receiver.collect();
     const hasCome = this.#spinning.takesChance() && this.#spinning.note(receiver.spin(nowMs + SPIN_MS));
     this.#blocking.note(hasCome || receiver.block(BLOCK_MS));
     return receiver.collect();
