@@ -33,6 +33,7 @@ test("a key table behaves as a Map, whatever its keys look like", () => {
       if (isAdded) table.add(key, item), model.set(key, item);
     });
     assert.deepEqual(table.keys().sort(), [...model.keys()].sort());
+    assert.deepEqual([table.takeAll().sort(), table.keys()], [[...model.values()].sort(), []]);
   });
   fc.assert(property, { seed: 1 });
 });

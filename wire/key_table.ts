@@ -43,6 +43,16 @@ export class KeyTable<T> {
     return item;
   }
 
+  /** Empties it, and gives what it had. */
+  takeAll(): T[] {
+    const items = [...this.#named.values()];
+    for (const table of this.#numbered.values()) table.values(items);
+    this.#named.clear();
+    this.#numbered.clear();
+    this.#table = undefined;
+    return items;
+  }
+
   keys(): string[] {
     const numbered = [...this.#numbered].flatMap(([prefix, table]) => table.keys().map((number) => prefix + number));
     return [...this.#named.keys(), ...numbered];

@@ -14,6 +14,8 @@ export class NumberTable<T> {
   readonly #pages = new Map<number, Page<T>>();
   #lastNumber = -1;
   #last: Page<T> | undefined;
+  /** The page that was emptied last, for a table whose entries come and go one at a time. */
+  #spare: Page<T> | undefined;
 
   get(id: number): T | undefined {
     return this.#pageOf(id)?.items[id % PAGE];
@@ -26,7 +28,10 @@ export class NumberTable<T> {
   /** Adds an entry for an id that has none. */
   add(id: number, item: T): void {
     let page = this.#pageOf(id);
-    if (!page) this.#pages.set(this.#lastNumber, page = this.#last = { items: new Array(PAGE), size: 0 });
+    if (!page) {
+      this.#pages.set(this.#lastNumber, page = this.#last = this.#spare ?? { items: new Array(PAGE), size: 0 });
+      this.#spare = undefined;
+    }
     page.items[id % PAGE] = item;
     page.size++;
     this.size++;
@@ -39,8 +44,17 @@ export class NumberTable<T> {
     if (!page || item === undefined) return undefined;
     page.items[id % PAGE] = undefined;
     this.size--;
-    if (--page.size === 0) this.#pages.delete(this.#lastNumber), this.#last = undefined;
+    if (--page.size > 0) return item;
+    this.#pages.delete(this.#lastNumber);
+    this.#last = undefined;
+    this.#spare = page;
     return item;
+  }
+
+  clear(): void {
+    this.#pages.clear();
+    this.#last = undefined;
+    this.size = 0;
   }
 
   keys(): number[] {

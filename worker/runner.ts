@@ -1,6 +1,7 @@
 import { noteUnused } from "../wire/collect_garbage.ts";
 import { type Fault, timeoutFault } from "../wire/errors.ts";
 import { thresholds } from "../wire/limits.ts";
+import { NumberTable } from "../wire/number_table.ts";
 import type { Failure, TaskOptions, WorkerOffer } from "../wire/tasks.ts";
 import type { Value } from "../wire/value.ts";
 import type { Span, WorkerNews } from "../wire/worker_messages.ts";
@@ -29,7 +30,7 @@ function later(callback: () => void, delayMs: number): ReturnType<typeof setTime
 /** Sees jobs through their threads: starts, stops and times them, and deals with threads that die or will not stop. */
 export class Runner {
   /** By run. */
-  readonly jobs: Map<number, Job> = new Map();
+  readonly jobs: NumberTable<Job> = new NumberTable();
   readonly actors: Map<number, ActorHome> = new Map();
   readonly threads: Set<Thread> = new Set();
   readonly lanes: Lanes;
@@ -125,7 +126,7 @@ export class Runner {
     const home = this.actors.get(actor);
     if (!home) return;
     const { thread } = home;
-    const given = [...thread.jobs.values()].filter(({ assign }) => assign.actor === actor);
+    const given = thread.jobs.values().filter(({ assign }) => assign.actor === actor);
     const isInCall = given.some((job) => thread.isClaimed(job));
     this.actors.delete(actor);
     home.end(actor);
@@ -266,7 +267,7 @@ export class Runner {
   }
 
   #requeue(thread: Thread): void {
-    for (const job of [...thread.jobs.values()]) if (job.isTask && thread.revoke(job)) this.#placeAgain(job);
+    for (const job of thread.jobs.values()) if (job.isTask && thread.revoke(job)) this.#placeAgain(job);
   }
 
   #placeAgain(job: Job): void {
@@ -293,9 +294,9 @@ export class Runner {
 
   #onExit(thread: Thread, error: Error | undefined): void {
     if (error) {
-      for (const job of [...thread.jobs.values()]) this.fail(job, { fault: cannotStart(error) });
+      for (const job of thread.jobs.values()) this.fail(job, { fault: cannotStart(error) });
     }
-    const claimed = [...thread.jobs.values()].filter((job) => thread.isClaimed(job));
+    const claimed = thread.jobs.values().filter((job) => thread.isClaimed(job));
     const culprit = thread.jobs.get(thread.board.current);
     this.#abandon(thread, new Set(culprit ? [culprit] : thread.board.current ? [] : claimed), "its thread died");
   }
@@ -306,7 +307,7 @@ export class Runner {
     for (const [actor, home] of this.actors) if (home.thread === thread) this.loseActor(actor, reason);
     this.#requeue(thread);
     const fault: Fault = { name: "WorkerLostError", message: "The task's thread exited while it ran." };
-    for (const job of [...thread.jobs.values()]) {
+    for (const job of thread.jobs.values()) {
       if (blamed.has(job)) this.fail(job, { fault }, { crashed: true });
       else this.giveBack(job, true);
     }

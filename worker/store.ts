@@ -109,7 +109,10 @@ export class Store {
 
   delete(key: string): void {
     const entry = this.#entries.delete(key);
-    if (!entry) return;
+    if (entry) this.#free(entry);
+  }
+
+  #free(entry: Entry | Value): void {
     if (!isEntry(entry)) return void (this.#memoryBytes -= entry.bytes.length);
     entry.isFreed = true;
     if (entry.bytes) this.#evict(entry);
@@ -121,7 +124,7 @@ export class Store {
   }
 
   clear(): void {
-    for (const key of this.keys) this.delete(key);
+    for (const entry of this.#entries.takeAll()) this.#free(entry);
   }
 
   async close(): Promise<void> {

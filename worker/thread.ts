@@ -2,6 +2,7 @@ import type { EventEmitter } from "node:events";
 import type { MessagePort as NodePort } from "node:worker_threads";
 import { receiveMessageOnPort } from "../wire/lazy_builtins.ts";
 import { thresholds } from "../wire/limits.ts";
+import { NumberTable } from "../wire/number_table.ts";
 import type { Assign } from "../wire/worker_messages.ts";
 import { Board } from "./board.ts";
 import { newRing, Receiver, Sender } from "./express.ts";
@@ -37,7 +38,7 @@ const TICKETS = 2 ** 30 - 1;
 export class Thread {
   readonly board: Board = new Board();
   /** By ticket, in the order that they were given. */
-  readonly jobs: Map<number, Job> = new Map();
+  readonly jobs: NumberTable<Job> = new NumberTable();
   /** Tasks that are queued or running, not waiting. */
   active = 0;
   actors = 0;
@@ -140,7 +141,7 @@ export class Thread {
       const { slot, ticket } = place;
       job.thread = this;
       job.slot = slot;
-      this.jobs.set(job.ticket = ticket, job);
+      this.jobs.add(job.ticket = ticket, job);
       if (job.isTask) this.active++;
       const { run, key, attempt, value, stored } = job.run;
       const bytes = stored === undefined ? value?.bytes : this.#load(job, stored).bytes;

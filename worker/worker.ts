@@ -64,7 +64,7 @@ export class Worker {
     const { jobs, actors } = this.runner;
     return [
       ...this.store.keys.map((key) => `value ${key}`),
-      ...[...jobs.values()].map(({ run }) => `run of ${run.key}`),
+      ...jobs.values().map(({ run }) => `run of ${run.key}`),
       ...[...actors.keys()].map((actor) => `actor ${actor}`),
     ];
   }
@@ -176,7 +176,7 @@ export class Worker {
     let followers: Job[] | undefined;
     let sources: Map<string, string[]> | undefined;
     for (const job of jobs) {
-      runner.jobs.set(job.run.run, job);
+      runner.jobs.add(job.run.run, job);
       if (job.run.after !== undefined) {
         (followers ??= []).push(job);
         continue;

@@ -77,3 +77,22 @@ test("a tree of tiny values is reduced across workers", async (afar) => {
   }
   assert.deepEqual(await level[0], Array.from({ length: 32 }, (_, n) => n));
 }, twoWorkers);
+
+test(
+  "links get their inputs whole, whether those are primitives, shared objects or too large to hand on",
+  async (afar) => {
+    const kinds = [-0, NaN, "\ud800\0", 2n ** 70n, null, undefined, true, "x".repeat(5_000), [1], new Date(5)];
+    const step = (last, again, next) => {
+      if (!Object.is(last, again)) throw new Error("One future gave two values.");
+      return next;
+    };
+    await afar.gather(Array.from({ length: crowd(200) }, () => afar.submit(step, 0, 0, 0)));
+    const links = [];
+    for (const kind of kinds) links.push(afar.submit(step, links.at(-1), links.at(-1), kind));
+    const echoes = links.map((link) => afar.submit((before, value) => [before, value], "before", link));
+    assert.deepEqual(await afar.gather(echoes), kinds.map((kind) => ["before", kind]));
+    const passed = kinds.map((kind) => [1, 2, 3].reduce((last) => afar.submit(step, 0, 0, last), kind));
+    assert.deepEqual(await afar.gather(passed), kinds);
+  },
+  { only: "sandbox" },
+);
