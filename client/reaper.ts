@@ -13,23 +13,33 @@ const TIME_SHARE = 0.2;
 export class Reaper {
   #piledBytes = 0;
   #dueBytes = FEWEST_BYTES;
-  #restUntilMs = 0;
+  #isResting = false;
 
   noteFinished(bytes: number): void {
     this.#piledBytes += bytes;
-    if (this.#piledBytes < this.#dueBytes || performance.now() < this.#restUntilMs) return;
-    this.#piledBytes = 0;
-    this.#dueBytes = Math.min(MOST_BYTES, this.#dueBytes * 2);
-    this.#restUntilMs = Infinity;
-    setImmediate(() => {
-      const startMs = performance.now();
-      collectGarbage();
-      this.#restUntilMs = startMs + (performance.now() - startMs) / TIME_SHARE;
-    });
+    this.#collectIfDue();
   }
 
   noteFreed(bytes: number, wasCollected: boolean): void {
-    if (wasCollected) this.#dueBytes = FEWEST_BYTES;
-    else this.#piledBytes = Math.max(0, this.#piledBytes - bytes);
+    if (!wasCollected) return void (this.#piledBytes = Math.max(0, this.#piledBytes - bytes));
+    this.#dueBytes = FEWEST_BYTES;
+    this.#collectIfDue();
+  }
+
+  #collectIfDue(): void {
+    if (this.#isResting || this.#piledBytes < this.#dueBytes) return;
+    this.#isResting = true;
+    setImmediate(() => {
+      this.#piledBytes = 0;
+      this.#dueBytes = Math.min(MOST_BYTES, this.#dueBytes * 2);
+      const startMs = performance.now();
+      collectGarbage();
+      // The last results may all come during the rest, so its end looks again.
+      const rest = setTimeout(() => {
+        this.#isResting = false;
+        this.#collectIfDue();
+      }, (performance.now() - startMs) * (1 / TIME_SHARE - 1));
+      (rest as unknown as { unref(): void }).unref();
+    });
   }
 }

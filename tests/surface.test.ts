@@ -56,7 +56,7 @@ test("a client's objects show these members, and no others", async () => {
     `actor cancel channel close cluster data event fn gather get lock map mapStream queue run scatter semaphore stream
     submit variable with`,
   );
-  assertNames(membersOf(future), "cancel catch finally key release replay result retry status then wait");
+  assertNames(membersOf(future), "cancel catch finally key release replay result retry status then toJSON wait");
   assertNames(
     membersOf(afar.cluster),
     "dashboardUrl replicate restart retire runOnAll story trace waitForWorkers whoHas workers",
