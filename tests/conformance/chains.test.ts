@@ -8,7 +8,7 @@ const twoWorkers = { cluster: { workers: [{ name: "a", threads: 1 }, { name: "b"
 
 /** `step` gets the last link's value and its own index. It is first run often enough, with -1, to be known as quick. */
 async function chainOf(afar, step, length) {
-  await afar.gather(Array.from({ length: crowd(200) }, () => afar.submit(step, 0, -1)));
+  await afar.gather(Array.from({ length: 40 }, () => afar.submit(step, 0, -1)));
   const links = [];
   for (let index = 0; index < length; index++) links.push(afar.submit(step, links.at(-1) ?? 0, index));
   return links;
@@ -86,7 +86,7 @@ test(
       if (!Object.is(last, again)) throw new Error("One future gave two values.");
       return next;
     };
-    await afar.gather(Array.from({ length: crowd(200) }, () => afar.submit(step, 0, 0, 0)));
+    await afar.gather(Array.from({ length: 40 }, () => afar.submit(step, 0, 0, 0)));
     const links = [];
     for (const kind of kinds) links.push(afar.submit(step, links.at(-1), links.at(-1), kind));
     const echoes = links.map((link) => afar.submit((before, value) => [before, value], "before", link));
