@@ -49,7 +49,13 @@ class OpenFiles {
       throw new LimitError(`Cannot open more than ${limits.openFiles} files at a time. Close those that are done.`);
     }
     this.#opening++;
-    const file = await openFile().finally(() => this.#opening--);
+    let file: FileHandle;
+    try {
+      file = await openFile();
+    } finally {
+      // In the same turn as it is filed, or another call could find it counted nowhere.
+      this.#opening--;
+    }
     if (signal.aborted) {
       await file.close();
       throw signal.reason;
