@@ -96,3 +96,15 @@ test(
   },
   { only: "sandbox" },
 );
+
+test("a task that never ends holds back no chain while a thread is free", async (afar) => {
+  const step = (count, index) => {
+    while (index === Infinity);
+    return count + 1;
+  };
+  await chainOf(afar, step, 0);
+  const endless = afar.submit(step, 0, Infinity);
+  const chains = [0, 1, 2].map(() => Array(30).fill(0).reduce((last) => afar.submit(step, last, 0), 0));
+  assert.deepEqual(await afar.gather(chains), [30, 30, 30]);
+  endless.cancel();
+}, { only: "sandbox" });
